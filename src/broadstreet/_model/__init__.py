@@ -1,0 +1,1 @@
+"""The disease: transmission, delays and tests."""

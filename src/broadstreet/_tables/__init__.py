@@ -1,0 +1,1 @@
+"""Reading what users bring: contacts, observations, line lists, groups and dates."""
