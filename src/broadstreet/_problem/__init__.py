@@ -1,0 +1,1 @@
+"""Tables and a model become arrays: steps, contacts, evidence, pruning and contradictions."""
