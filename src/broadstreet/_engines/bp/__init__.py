@@ -1,0 +1,1 @@
+"""Belief propagation with first-transmission messages."""

@@ -1,0 +1,2 @@
+def find_surprises(problem, settings):
+    return []
