@@ -1,5 +1,7 @@
 """Cells become numbers and flags, however people spell them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -30,10 +32,12 @@ def distinct(column: pd.Series) -> tuple[Ints, pd.Series]:
     return codes, pd.concat([texts, pd.Series([""], dtype=str)], ignore_index=True)
 
 
-def words(column: pd.Series) -> Array:
-    """Each cell in lower case, or "" where it is missing."""
-    codes, texts = distinct(column)
-    return texts.str.lower().to_numpy(object)[codes]
+def words(column: pd.Series, meanings: dict[str, Any] | None = None) -> Array:
+    """Each cell in lower case, or "" where it is missing. With `meanings`, its own or None."""
+    codes, values = pd.factorize(column.array)
+    texts = [strip(str(value)).lower() for value in [*values.tolist(), ""]]
+    texts = ["" if text in _MISSING else text for text in texts]
+    return np.array(texts if meanings is None else [*map(meanings.get, texts)], object)[codes]
 
 
 def try_numbers(column: pd.Series, decimal_comma: bool) -> tuple[Array, Bools]:

@@ -30,9 +30,9 @@ def plain(name: Any) -> str:
 
 def fill_roles(names: list[str], given: Roles, aliases: Mapping[str, str]) -> Roles:
     """Add each role for which a free column has one of its names, the earlier names first."""
-    roles = dict(given)
+    roles, present = dict(given), set(names)
     for role, spellings in aliases.items():
-        for spelling in spellings.split():
+        for spelling in filter(present.__contains__, spellings.split()):
             free = [at for at, name in enumerate(names) if name == spelling]
             free = [at for at in free if at not in roles.values()]
             if free and role not in roles:
@@ -70,7 +70,7 @@ class Header:
         """The roles, or None if no header is recognised. The sheet is left with its data rows."""
         sheet = self.sheet
         if sheet.has_header:
-            return self._positional() if self.by_position else self._match(sheet.cells, recognise)
+            return self._positional() if self.by_position else self._match(sheet.cells.columns.tolist(), recognise)
         top = sheet.cells.head(_SEARCHED_ROWS).to_numpy(object)
         widths = (top != "").sum(axis=1)
         for at, row in enumerate(top):
@@ -85,7 +85,7 @@ class Header:
 
     def columns(self, roles: Roles) -> dict[str, pd.Series]:
         cells = self.sheet.cells
-        names = [plain(name) for name in cells.columns]
+        names = [plain(name) for name in cells.columns.tolist()]
         for at in roles.values():
             if at >= 0 and names[at] and names.count(names[at]) > 1 and not self.by_position:
                 raise self.sheet.origin.error(f"two columns are called '{cells.columns[at]}'.")
@@ -96,7 +96,8 @@ class Header:
         ]
         if renamed:
             self.sheet.origin.note(f"read {some(renamed, 10)}.")
-        return {role: cells.iloc[:, at] for role, at in roles.items() if at >= 0}
+        every = [column for _, column in cells.items()]
+        return {role: every[at] for role, at in roles.items() if at >= 0}
 
     def missing(self, needs: str, example: str) -> Exception:
         """The error for a table whose columns were not recognised."""

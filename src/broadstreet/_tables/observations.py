@@ -81,6 +81,6 @@ def _recognise(names: list[str], given: Roles) -> Roles | None:
 def _states(sheet: Sheet, found: dict[str, pd.Series]) -> Array:
     is_sib = [plain(name) for name in sheet.cells.columns] == ["i", "state", "t"]
     spellings = _SPELLINGS | _SIB_STATES if is_sib else _SPELLINGS
-    states = ids.objects(map(spellings.get, cells.words(found["state"])))
+    states = cells.words(found["state"], spellings)
     sheet.refuse(pd.isna(states), found["state"], f"is not a state. Use {', '.join(STATES)}.")
     return states

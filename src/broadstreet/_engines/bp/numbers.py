@@ -132,12 +132,26 @@ class _Emitter:
     def add(self, a: _Value, b: _Value) -> _Value:
         if a.exponent is None:
             return _Value(self.ir.fadd(a.mantissa, b.mantissa, flags=_FUSABLE))
-        top = self.extreme(">", a.exponent, b.exponent)
-        aligned = (
-            self.ir.fmul(x.mantissa, self.power_of_two(self.ir.fsub(x.exponent, top)))
-            for x in (a, b)
-        )
+        top, aligned = self.align(a, b)
         return self.normalise(self.ir.fadd(*aligned), top)
+
+    def align(self, a: _Value, b: _Value) -> tuple[Any, list[Any]]:
+        """The larger exponent of two wide numbers, and their mantissas in its terms."""
+        top = self.extreme(">", a.exponent, b.exponent)
+        shifts = (self.power_of_two(self.ir.fsub(x.exponent, top)) for x in (a, b))
+        return top, [self.ir.fmul(x.mantissa, by) for x, by in zip((a, b), shifts, strict=True)]
+
+    def distance(self, a: _Value, b: _Value) -> _Value:
+        """|a − b|"""
+        if a.exponent is None:
+            return _Value(self.absolute(self.ir.fsub(a.mantissa, b.mantissa)))
+        top, aligned = self.align(a, b)
+        return self.normalise(self.absolute(self.ir.fsub(*aligned)), top)
+
+    def absolute(self, vector: Any) -> Any:
+        n = vector.type.count
+        bits = self.ir.bitcast(vector, ir.VectorType(_INT64, n))
+        return self.ir.bitcast(self.ir.and_(bits, _constant(2**63 - 1, n)), vector.type)
 
     def multiply(self, a: _Value, b: _Value) -> _Value:
         product = self.ir.fmul(a.mantissa, b.mantissa, flags=_FUSABLE)
@@ -306,3 +320,39 @@ def where_negative(typing: Any, signs: Any, chosen: Any, other: Any) -> Any:
         return out.pack(_Value(*(builder.select(negative, x, y) for x, y in pairs if x)))
 
     return result(signs, chosen, other), emit
+
+
+@intrinsic
+def distance(typing: Any, a: Any, b: Any) -> Any:
+    """|a − b|"""
+    result = _common(a, b)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        out = _Emitter(builder)
+        pair = out.unpack(values[0], a, result), out.unpack(values[1], b, result)
+        return out.pack(out.distance(*pair))
+
+    return result(a, b), emit
+
+
+@intrinsic
+def entry(typing: Any, array: Any, index: Any) -> Any:
+    """`array.flat[index]` of a contiguous array of integers, without a test for negative indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        value = builder.load(builder.gep(data, [values[1]]))
+        return context.cast(builder, value, array.dtype, types.intp)
+
+    return types.intp(array, types.intp), emit
+
+
+@intrinsic
+def keep_loops_rolled(typing: Any) -> Any:
+    """Stop LLVM from unrolling this kernel's loops, which are too short to repay it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), emit

@@ -13,6 +13,7 @@ from broadstreet._engines.bp.numbers import (
     LANES,
     as_float,
     get,
+    keep_loops_rolled,
     like,
     load,
     parts,
@@ -97,6 +98,11 @@ def _add_last_steps(
 
 
 @helper
+def _weight_at(weights: Weights, block: int, place: int) -> Number:
+    return load(weights.values, u.weights_origin(weights, block) + place * LANES)
+
+
+@helper
 def _read_timing(
     layout: Layout,
     weights: Weights,
@@ -111,7 +117,7 @@ def _read_timing(
     result = spread(like(work.rows, 0.0))
     for place in range(weights.blocks[block, FIRST], weights.blocks[block, ROWS_END]):
         somebody = load(work.packs, u.cell_of(person, person.degree, place) * PACKS + u.D)
-        belief = u.weight_at(weights, block, place) * somebody * scale
+        belief = _weight_at(weights, block, place) * somebody * scale
         result += belief
         store(out.lanes, 0, belief)
         t = layout.grid[person.grid + place] + 1
@@ -148,7 +154,7 @@ def _read_credit(
         for k in range(person.degree):
             senders += parts(get(cells, u.cell_of(person, k, place) * CELL + u.A))[0] > 0
         nodes = min((senders + 1) // 2, len(out.quadrature))
-        base = u.weight_at(weights, block, place) * load(packs, place * PACKS + u.S) * scale
+        base = _weight_at(weights, block, place) * load(packs, place * PACKS + u.S) * scale
         for node in range(nodes):
             x = out.quadrature[nodes - 1, 0, node]
             after = base * out.quadrature[nodes - 1, 1, node]
@@ -198,9 +204,10 @@ def read_people(
     people: Ints,
 ) -> None:
     """Read out people whose reported Z is that of the present messages."""
+    keep_loops_rolled()
     for number in people:
         person = u.locate(layout, np.int64(number))  # type: ignore[arg-type]
-        u.gather_messages(layout, state.messages, work, person)
+        u.gather_messages(layout, weights, state.messages, work, person)
         u.gather_prior(layout, prior, work, person)
         scale = like(work.rows, out.mantissa) / state.reports[number, u.Z_MANTISSA]
         scale = shifted(scale, out.exponent - state.reports[number, u.Z_EXPONENT])

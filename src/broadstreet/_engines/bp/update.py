@@ -20,7 +20,10 @@ from broadstreet._engines.bp.layout import ARROW, DRIFT, HEADER, LENGTH, NEITHER
 from broadstreet._engines.bp.numbers import (
     LANES,
     as_float,
+    distance,
+    entry,
     get,
+    keep_loops_rolled,
     like,
     load,
     parts,
@@ -95,6 +98,7 @@ class Work(NamedTuple):
     cells: Array
     packs: Array
     rows: Array
+    sent: Array  # one outgoing message, before it is normalised
     signs: Floats  # for each place, a pack that is negative in the lanes that are infectious then
 
 
@@ -124,6 +128,7 @@ def allocate_work(layout: Layout, wide: bool) -> Work:
         aligned(cells * CELL, dtype),
         aligned(cells * PACKS, dtype),
         aligned(longest * ROW, dtype),
+        aligned(2 * longest + HEADER, dtype),
         aligned(longest * LANES, np.dtype(np.float64)),
     )
 
@@ -141,58 +146,82 @@ def cell_of(person: Person, k: int, place: int) -> int:
 
 
 @helper
-def gather_messages(layout: Layout, messages: Array, work: Work, person: Person) -> None:
-    """Spread each incoming message over the grid, with zeros where its edge has no contact."""
-    cells = work.cells
-    for k in range(person.degree):
-        slot = person.slot + k
-        for place in range(person.places + 1):
-            cell = cell_of(person, k, place)
-            store(work.packs, cell * PACKS + OUT_A, 0.0)
-            store(work.packs, cell * PACKS + OUT_B, 0.0)
-            put(cells, cell * CELL + A, 0.0)
-            put(cells, cell * CELL + GAIN, 0.0)
-            put(cells, cell * CELL + HAZARD, 0.0)
-            put(cells, cell * CELL + ESCAPE, 1.0)
-            put(cells, cell * CELL + EXIT, 0.0)
-        at = layout.inbox[slot] + HEADER
-        for run in range(layout.run_start[slot], layout.run_start[slot + 1]):
-            first = cell_of(person, k, layout.runs[run, PLACE])
-            for cell in range(first, first + layout.runs[run, LENGTH]):
-                put(cells, cell * CELL + A, get(messages, at))
-                put(cells, cell * CELL + B, get(messages, at + 1))
-                at += 2
-        tail = like(cells, get(messages, layout.inbox[slot] + NEITHER))
-        for place in range(person.places, -1, -1):
-            cell = cell_of(person, k, place)
-            tail += get(cells, cell * CELL + A)
-            put(cells, cell * CELL + TAIL, tail)
+def _open_cell(work: Work, cell: int, a: Number, gain: Number, h: Any, tail: Number) -> None:
+    """`h` is the chance of transmitting, and of not doing so."""
+    at = cell * CELL
+    put(work.cells, at + A, a)
+    put(work.cells, at + GAIN, gain)
+    put(work.cells, at + HAZARD, h[0])
+    put(work.cells, at + ESCAPE, h[1])
+    put(work.cells, at + TAIL, tail)
+    put(work.cells, at + EXIT, 0.0)
+    store(work.packs, cell * PACKS + OUT_A, 0.0)
+    store(work.packs, cell * PACKS + OUT_B, 0.0)
 
 
 @helper
-def gather_hazards(layout: Layout, weights: Weights, work: Work, person: Person, t: int) -> None:
-    """Fill in h at each contact, and the chance of missing all folded ones, for infection at t."""
+def gather_messages(
+    layout: Layout, weights: Weights, messages: Array, work: Work, person: Person
+) -> None:
+    """Spread each incoming message over the grid, with zeros where its edge has no contact."""
+    ages = weights.hazard.shape[1]
+    for k in range(person.degree):
+        slot, mine = person.slot + k, cell_of(person, k, 0)
+        at, cell = entry(layout.inbox, slot + 1), mine + person.places
+        tail = like(work.cells, get(messages, entry(layout.inbox, slot) + NEITHER))
+        for run in range(entry(layout.run_start, slot + 1), entry(layout.run_start, slot), -1):
+            place, length, arrow = _run(layout.runs, run - 1)
+            h = get(weights.hazard, arrow * ages), get(weights.escape, arrow * ages)
+            while cell >= mine + place + length:
+                _open_cell(work, cell, 0.0, 0.0, (0.0, 1.0), tail)
+                cell -= 1
+            while cell >= mine + place:
+                at -= 2
+                a, b = like(work.cells, get(messages, at)), get(messages, at + 1)
+                tail += a
+                _open_cell(work, cell, a, a + b * h[0], h, tail)
+                put(work.cells, cell * CELL + B, b)
+                cell -= 1
+        while cell >= mine:
+            _open_cell(work, cell, 0.0, 0.0, (0.0, 1.0), tail)
+            cell -= 1
+
+
+@helper
+def _run(runs: Ints, run: int) -> tuple[int, int, int]:
+    return entry(runs, 3 * run + PLACE), entry(runs, 3 * run + LENGTH), entry(runs, 3 * run + ARROW)
+
+
+@helper
+def _age_hazards(layout: Layout, weights: Weights, work: Work, person: Person, t: int) -> None:
+    """Where h depends on the time since infection, put in its values for infection at t."""
     cells, ages = work.cells, weights.hazard.shape[1]
     for k in range(person.degree):
         for run in range(layout.run_start[person.slot + k], layout.run_start[person.slot + k + 1]):
-            place, arrow = layout.runs[run, PLACE], np.int64(layout.runs[run, ARROW])
-            age = layout.grid[person.grid + place] - t
-            for step in range(layout.runs[run, LENGTH]):
+            place, length, arrow = _run(layout.runs, run)
+            age = entry(layout.grid, person.grid + place) - t
+            for step in range(length):
                 cell = cell_of(person, k, place + step) * CELL
-                entry = arrow * ages + min(max(age + step, 0), ages - 1)
-                hazard = like(cells, get(weights.hazard, entry))
+                at = arrow * ages + min(max(age + step, 0), ages - 1)
+                hazard = like(cells, get(weights.hazard, at))
                 put(cells, cell + HAZARD, hazard)
-                put(cells, cell + ESCAPE, get(weights.escape, entry))
+                put(cells, cell + ESCAPE, get(weights.escape, at))
                 put(cells, cell + GAIN, get(cells, cell + A) + hazard * get(cells, cell + B))
+
+
+@helper
+def _gather_folds(layout: Layout, weights: Weights, work: Work, person: Person, t: int) -> None:
+    """The chance of missing all folded contacts at each place, for infection at t."""
+    ages = weights.hazard.shape[1]
     for place in range(person.places):
         put(work.rows, place * ROW + SPARED, 1.0)
     for fold in range(layout.fold_start[person.number], layout.fold_start[person.number + 1]):
-        place, arrow = layout.folds[fold, PLACE], np.int64(layout.folds[fold, ARROW])
-        age = layout.grid[person.grid + place] - t
-        for step in range(layout.folds[fold, LENGTH]):
+        place, length, arrow = _run(layout.folds, fold)
+        age = entry(layout.grid, person.grid + place) - t
+        for step in range(length):
             at = (place + step) * ROW + SPARED
-            entry = arrow * ages + min(max(age + step, 0), ages - 1)
-            put(work.rows, at, get(work.rows, at) * get(weights.escape, entry))
+            escape = get(weights.escape, arrow * ages + min(max(age + step, 0), ages - 1))
+            put(work.rows, at, get(work.rows, at) * escape)
 
 
 @helper
@@ -204,7 +233,7 @@ def gather_prior(layout: Layout, prior: Prior, work: Work, person: Person) -> Nu
     seeded, unseeded = chance / either, like(work.rows, stay) / either
     untouched, t = like(work.rows, 1.0), 0
     for place in range(person.places):
-        while t < min(layout.grid[person.grid + place] + 1, prior.window + 1):
+        while t < min(entry(layout.grid, person.grid + place) + 1, prior.window + 1):
             untouched, t = untouched * stay, t + 1
         exposed = t <= prior.window
         put(work.rows, place * ROW + UNTOUCHED, untouched * either if exposed else untouched)
@@ -223,7 +252,10 @@ def begin_block(layout: Layout, weights: Weights, work: Work, person: Person, bl
     if block == weights.block_range[person.number, 0] or (
         ageing and first != weights.blocks[block - 1, FIRST]
     ):
-        gather_hazards(layout, weights, work, person, layout.grid[person.grid + first] + 1)
+        t = entry(layout.grid, person.grid + first) + 1
+        _gather_folds(layout, weights, work, person, t)
+        if ageing:
+            _age_hazards(layout, weights, work, person, t)
     offset = weights.blocks[block, OFFSET]
     # (s − o + ½)(s − e − ½) is negative exactly when o ≤ s ≤ e.
     after_first = load(weights.values, offset + FROM) * -1.0 + 0.5
@@ -235,7 +267,7 @@ def begin_block(layout: Layout, weights: Weights, work: Work, person: Person, bl
             nobody = spared * get(work.rows, row + UNTOUCHED)
             store(work.packs, place * PACKS + S, nobody)
             store(work.packs, place * PACKS + D, nobody * get(work.rows, row + SEEDED))
-        step = float(layout.grid[person.grid + place])
+        step = float(entry(layout.grid, person.grid + place))
         signs = (after_first + step) * (after_last + step)
         store(work.signs, place * LANES, signs)
         spared = where_negative(signs, spared * get(work.rows, row + SPARED), spared)
@@ -271,17 +303,19 @@ def multiply_in(weights: Weights, work: Work, person: Person, block: int) -> Non
 
 
 @helper
-def weight_at(weights: Weights, block: int, place: int) -> Number:
-    row = place - weights.blocks[block, FIRST]
-    return load(weights.values, weights.blocks[block, OFFSET] + ROWS + row * LANES)
+def weights_origin(weights: Weights, block: int) -> int:
+    """Where a block's weights would begin if it began at place 0."""
+    return int(weights.blocks[block, OFFSET] + ROWS - weights.blocks[block, FIRST] * LANES)
 
 
 @helper
 def _sum_beliefs(weights: Weights, work: Work, person: Person, block: int) -> tuple[Number, Number]:
     """Σ w D over a block, and its part with a strike from outside. Starts the derivatives too."""
     infected, source = spread(like(work.rows, 0.0)), spread(like(work.rows, 0.0))
+    origin = weights_origin(weights, block)
     for place in range(weights.blocks[block, FIRST], weights.blocks[block, ROWS_END]):
-        weight, at = weight_at(weights, block, place), cell_of(person, person.degree, place) * PACKS
+        weight = load(weights.values, origin + place * LANES)
+        at = cell_of(person, person.degree, place) * PACKS
         infected += weight * load(work.packs, at + D)
         source += weight * load(work.packs, at + S) * get(work.rows, place * ROW + SEEDED)
         store(work.rows, place * ROW + DZ_DS, 0.0)
@@ -342,73 +376,58 @@ def _add_never(work: Work, person: Person, weight: Number) -> Number:
 
 
 @helper
-def _send(
-    layout: Layout,
-    weights: Weights,
-    state: State,
-    work: Work,
-    person: Person,
-    z: Number,
-    keep: float,
-) -> float:
-    """Normalise, damp and write the messages. Returns the most that an edge's belief changed."""
-    cells, messages, largest = work.cells, state.messages, 0.0
-    for k in range(person.degree):
-        slot, mine = person.slot + k, cell_of(person, k, 0)
-        outbox, last = layout.outbox[slot], (mine + person.places) * CELL
-        # The new A and B go where HAZARD and ESCAPE were. The scale keeps the receiver's C below 1.
-        scale, passed, z_old = like(cells, 0.0), like(cells, 0.0), like(cells, 0.0)
-        at, reached = outbox + HEADER, mine
-        for run in range(layout.run_start[slot], layout.run_start[slot + 1]):
-            reply = weights.peak[layout.runs[run, ARROW] ^ 1]
-            first = mine + layout.runs[run, PLACE]
-            for cell in range(reached, first):
-                passed += get(cells, cell * CELL + EXIT)
-            reached = first + layout.runs[run, LENGTH]
-            for cell in range(first, reached):
-                passed += get(cells, cell * CELL + EXIT)
-                a = total(load(work.packs, cell * PACKS + OUT_A))
-                b = total(load(work.packs, cell * PACKS + OUT_B)) + passed
-                theirs = get(cells, cell * CELL + A)
-                either = theirs + get(cells, cell * CELL + B)
-                scale += a + b * reply
-                z_old += get(messages, at) * either + get(messages, at + 1) * theirs
-                put(cells, cell * CELL + HAZARD, a)
-                put(cells, cell * CELL + ESCAPE, b)
-                at += 2
-        for cell in range(reached, mine + person.places + 1):
+def _total_message(layout: Layout, weights: Weights, work: Work, person: Person, k: int) -> Number:
+    """Add up the lanes of the message to k, into `work.sent`. Returns its scale."""
+    cells, slot, cell = work.cells, person.slot + k, cell_of(person, k, 0)
+    mine, at = cell, HEADER
+    scale, passed = like(cells, 0.0), like(cells, 0.0)
+    for run in range(entry(layout.run_start, slot), entry(layout.run_start, slot + 1)):
+        place, length, arrow = _run(layout.runs, run)
+        reply = get(weights.peak, arrow ^ 1)  # With it, the scale keeps the receiver's C below 1.
+        while cell < mine + place:
             passed += get(cells, cell * CELL + EXIT)
-        neither, their_neither = passed + get(cells, last + B), get(cells, last + TAIL)
-        z_old += get(messages, outbox + NEITHER) * their_neither
-        scale += neither
-
-        fresh = (1.0 - keep) / scale if parts(scale)[0] > 0 else like(cells, 1.0)
-        mix = (fresh, keep, 1.0 / z, 1.0 / z_old if parts(z_old)[0] > 0 else z_old)
-        change = _blend(messages, outbox + NEITHER, neither, their_neither, mix)
-        at = outbox + HEADER
-        for run in range(layout.run_start[slot], layout.run_start[slot + 1]):
-            first = mine + layout.runs[run, PLACE]
-            for cell in range(first, first + layout.runs[run, LENGTH]):
-                theirs = get(cells, cell * CELL + A)
-                either = theirs + get(cells, cell * CELL + B)
-                a, b = get(cells, cell * CELL + HAZARD), get(cells, cell * CELL + ESCAPE)
-                change += _blend(messages, at, a, either, mix) + _blend(
-                    messages, at + 1, b, theirs, mix
-                )
-                at += 2
-        put(messages, outbox + DRIFT, get(messages, outbox + DRIFT) + 0.5 * change)
-        largest = max(largest, 0.5 * change)
-    return largest
+            cell += 1
+        while cell < mine + place + length:
+            passed += get(cells, cell * CELL + EXIT)
+            a = total(load(work.packs, cell * PACKS + OUT_A))
+            b = total(load(work.packs, cell * PACKS + OUT_B)) + passed
+            scale += a + b * reply
+            put(work.sent, at, a)
+            put(work.sent, at + 1, b)
+            cell, at = cell + 1, at + 2
+    while cell <= mine + person.places:
+        passed += get(cells, cell * CELL + EXIT)
+        cell += 1
+    neither = passed + get(cells, (cell - 1) * CELL + B)
+    put(work.sent, NEITHER, neither)
+    return scale + neither
 
 
 @helper
-def _blend(messages: Array, at: int, new: Number, partner: Number, mix: Any) -> float:
-    """Write one entry of a message. Returns the change in the edge's belief in that entry."""
-    fresh, keep, per_z, per_z_old = mix
+def _send(layout: Layout, messages: Array, work: Work, slot: int, scales: Any, keep: float) -> float:
+    """Normalise, damp and write a message. Returns how much that moves the edge's belief."""
+    inbox, outbox = entry(layout.inbox, slot), entry(layout.outbox, slot)
+    scale, z = scales
+    fresh = 1.0 / scale
+    moved = _blend(messages, outbox + NEITHER, get(work.sent, NEITHER) * fresh, keep)
+    change = moved * get(messages, inbox + NEITHER)
+    for at in range(HEADER, entry(layout.inbox, slot + 1) - inbox, 2):
+        a = _blend(messages, outbox + at, get(work.sent, at) * fresh, keep)
+        b = _blend(messages, outbox + at + 1, get(work.sent, at + 1) * fresh, keep)
+        change += (a + b) * get(messages, inbox + at) + a * get(messages, inbox + at + 1)
+    result = min(0.5 * as_float(change * (scale / z)), 1.0)
+    put(messages, outbox + DRIFT, get(messages, outbox + DRIFT) + result)
+    return result
+
+
+@helper
+def _blend(messages: Array, at: int, new: Number, keep: float) -> Number:
+    """Write one entry of a message. Returns its distance from the old one."""
     old = get(messages, at)
     # A zero is a proof of impossibility, so damping does not soften it.
-    put(messages, at, new * fresh + old * (keep if parts(new)[0] > 0 else 0.0))
-    return abs(as_float(new * partner * per_z) - as_float(old * partner * per_z_old))
+    soft = keep > 0 and parts(new)[0] > 0
+    put(messages, at, new * (1.0 - keep) + old * keep if soft else new)
+    return distance(new, old)
 
 
 @helper
@@ -430,6 +449,7 @@ def update_people(
     people: Ints,
 ) -> int:
     """Update people in order. Returns how many were done before one whose Z was too small."""
+    keep_loops_rolled()
     wide = work.cells.itemsize > 8
     for position in range(len(people)):
         person = locate(layout, np.int64(people[position]))  # type: ignore[arg-type]
@@ -442,7 +462,7 @@ def update_people(
         if state.needs_wide[person.number] and not wide:
             return position
 
-        gather_messages(layout, state.messages, work, person)
+        gather_messages(layout, weights, state.messages, work, person)
         untouched = gather_prior(layout, prior, work, person)
         infected, source = spread(like(work.rows, 0.0)), spread(like(work.rows, 0.0))
         first_block, end_block = weights.block_range[person.number]
@@ -460,7 +480,12 @@ def update_people(
         report[Z_MANTISSA], report[Z_EXPONENT] = parts(z)
         report[SOURCE_MANTISSA], report[SOURCE_EXPONENT] = parts(total(source) / z)
         if schedule.send:
-            report[CHANGE] = _send(layout, weights, state, work, person, z, schedule.damping)
+            change = 0.0
+            for k in range(person.degree):
+                scales = _total_message(layout, weights, work, person, k), z
+                moved = _send(layout, state.messages, work, person.slot + k, scales, schedule.damping)
+                change = max(change, moved)
+            report[CHANGE] = change
             # A damped message has further to go, so its sender stays due until it has arrived.
             for slot in range(person.slot, person.slot + person.degree):
                 left = schedule.damping * report[CHANGE] if slot == person.slot else 0.0
