@@ -1,0 +1,1 @@
+"""Markov chains whose draws converge to the exact posterior, loops or not."""
