@@ -80,12 +80,12 @@ class Chain:
         luck.strike[sources] = np.argmax(self.world.log_total[sources] > -np.inf, axis=1)
         _start(self.world, self.state)
 
-    def run(self, plan: Plan, sweeps: int, wanted: int | None = None) -> Floats:
-        """Sweep so many times, or until `wanted` outbreaks have counted. Returns their trace."""
-        trace = np.zeros((sweeps if wanted is None else wanted, 4))
-        counted, self.swept = _run(self.world, self.state, plan, sweeps, self.tally, trace, self.random)
+    def run(self, plan: Plan, sweeps: int, wanted: int) -> int:
+        """Sweep so many times, or until `wanted` outbreaks have counted. Returns the sweeps."""
+        trace = np.zeros((min(wanted, sweeps), 4))
+        counted, swept = _run(self.world, self.state, plan, sweeps, self.tally, trace, self.random)
         self.trace = np.concatenate([self.trace, trace[:counted]])
-        return trace[:counted]
+        return swept
 
 
 @kernel
