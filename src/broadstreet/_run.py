@@ -4,8 +4,9 @@ import functools
 from dataclasses import replace
 
 from broadstreet._engines import solve
-from broadstreet._engines.beliefs import Credit, Settings, Timing
+from broadstreet._engines.beliefs import Beliefs, Credit, Draws, Settings, Timing
 from broadstreet._errors import InputError
+from broadstreet._limits import require_memory
 from broadstreet._model.model import Model
 from broadstreet._problem.explain import describe, explaining
 from broadstreet._problem.study import Study
@@ -33,6 +34,25 @@ class Run:
             raise self._refusal()
         with explaining(self.study):
             return self.beliefs.credit()
+
+    def draws(self, count: int) -> Draws:
+        require_memory(16.0 * count * self.problem.people, "sampled outbreaks")
+        if self.beliefs.timing is None:
+            raise self._refusal()
+        if self.beliefs.draws is not None:
+            return self.beliefs.draws(count)
+        if not self._sampled.converged:
+            raise InputError(
+                "Whole outbreaks come from the sampler, and its chains did not mix on this problem. "
+                "Infer with the method 'sample' and more sweeps (max_iterations)."
+            )
+        assert self._sampled.draws is not None
+        return self._sampled.draws(count)
+
+    @functools.cached_property
+    def _sampled(self) -> Beliefs:
+        with explaining(self.study):
+            return solve("sample", self.problem, replace(self.settings, max_iterations=None))
 
     def _refusal(self) -> InputError:
         return InputError(

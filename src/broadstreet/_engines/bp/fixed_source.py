@@ -17,8 +17,8 @@ from broadstreet._problem.problem import Contradiction, Origin, Problem
 from broadstreet._problem.pruning import prune
 from broadstreet._types import Floats, Ints
 
-SHORTLIST = 40
-_BATCH = 8
+SHORTLIST = 48
+_BATCH = 6
 _NEGLIGIBLE = 1e-4  # of the probability: such candidates add nothing to times and transmissions
 _TOLERANCE, _SWEEPS = 1e-2, 60  # The likelihood is stationary, so its error is about the square.
 
@@ -54,9 +54,14 @@ class _Given:
 def refine(problem: Problem, candidates: Ints, first: Beliefs, settings: Settings) -> Beliefs:
     """Weigh the candidates that a `first` answer ranks highest."""
     shortlist = candidates[np.argsort(-first.source[candidates], kind="stable")][:SHORTLIST]
-    quick = replace(alone(settings), tolerance=_TOLERANCE, max_iterations=_SWEEPS)
-    results = map_tasks(_Given(problem, quick), shortlist.tolist(), settings, "Trying each source")
-    scores, converged, sweeps = map(np.array, zip(*results, strict=True))
+    given = _Given(problem, replace(alone(settings), tolerance=_TOLERANCE, max_iterations=_SWEEPS))
+    results: list[Any] = []
+    for batch in np.split(shortlist, range(_BATCH, len(shortlist), _BATCH)):
+        results += map_tasks(given, batch.tolist(), settings, "Trying each source")
+        scores, converged, sweeps = map(np.array, zip(*results, strict=True))
+        if scores[-_BATCH:].max() < scores.max() + np.log(_NEGLIGIBLE):
+            break  # Those further down the list are less likely still.
+    shortlist = shortlist[: len(scores)]
     if not np.isfinite(scores).any():
         raise Contradiction("together", [])
     scores += np.log(problem.origin.weights[shortlist] / problem.origin.weights.sum())
@@ -72,9 +77,9 @@ def refine(problem: Problem, candidates: Ints, first: Beliefs, settings: Setting
             "probability, so the probabilities are rough."
         )
     settled = not warnings
-    if len(candidates) > SHORTLIST and chances[-_BATCH:].sum() > 0.05:
+    if len(candidates) > len(shortlist) and chances[-_BATCH:].sum() > 0.05:
         warnings.append(
-            f"Only the likeliest {SHORTLIST} of {len(candidates):,} possible sources were tried, "
+            f"Only the likeliest {len(shortlist)} of {len(candidates):,} possible sources were tried, "
             "and the last of them still matter. The true source may have been left out."
         )
     mixture = _Mixture(_Given(problem, alone(settings)), source, settings)

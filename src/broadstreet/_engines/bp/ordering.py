@@ -53,3 +53,16 @@ def _colour(slot_start: Ints, neighbour: Ints, colour: Ints, taken_by: Ints) -> 
         colour[person] = 0
         while taken_by[colour[person]] == person:
             colour[person] += 1
+
+
+def share_in_triangles(layout: Layout) -> float:
+    """The share of edges whose ends have a neighbour in common, from a few thousand of them."""
+    slots = np.unique(np.linspace(0, len(layout.neighbour) - 1, 2000).astype(int))
+    owners = np.searchsorted(layout.slot_start, slots, side="right") - 1
+
+    def neighbours(person: int) -> list[int]:
+        return list(layout.neighbour[slice(*layout.slot_start[person : person + 2])].tolist())
+
+    known = {k: set(neighbours(k)) for k in {*owners, *layout.neighbour[slots]}}
+    pairs = zip(owners, layout.neighbour[slots], strict=True)
+    return float(np.mean([not known[one].isdisjoint(known[other]) for one, other in pairs]))

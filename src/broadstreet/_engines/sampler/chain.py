@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from broadstreet._compile import helper, kernel
+from broadstreet._engines.bp.numbers import keep_loops_rolled
 from broadstreet._engines.sampler.gibbs import GibbsWork, Outbreak, Prices, incoming, redraw
 from broadstreet._engines.sampler.replay import (
     Luck,
@@ -12,7 +13,6 @@ from broadstreet._engines.sampler.replay import (
     ReplayWork,
     adopt,
     draw_luck,
-    pick,
     replay,
     try_other_luck,
     try_other_source,
@@ -53,7 +53,6 @@ class Chain:
         world, people = built.world, len(built.people)
         width = world.log_total.shape[1]
         histories = world.histories_at[:, -1] - world.histories_at[:, 0]
-        contacts = world.contacts_at[:, -1] - world.contacts_at[:, 0]
         self.state = _State(
             Outbreak(np.zeros(people, int), np.zeros((people, 3), int), np.zeros(people, bool)),
             Luck(np.zeros(built.meetings), np.ones(people), np.full(people, width - 1)),
@@ -62,7 +61,7 @@ class Chain:
                 *np.zeros((2, people), int),
                 np.zeros(width, int),
                 np.zeros((len(world.contacts) + people, 2), int),
-                np.zeros(2 * contacts.max() + 2),
+                Luck(np.zeros(built.meetings), np.zeros(people), np.zeros(0, int)),
             ),
         )
         self.forget()
@@ -98,6 +97,7 @@ def _start(world: World, state: _State) -> None:
 def _run(
     world: World, state: _State, plan: Plan, sweeps: int, tally: Tally, trace: Floats, random: Random
 ) -> tuple[int, int]:
+    keep_loops_rolled()
     outbreak, luck, counted, swept = state.outbreak, state.luck, 0, 0
     while swept < sweeps and counted < len(trace):
         swept += 1
@@ -120,9 +120,7 @@ def _replay_moves(world: World, state: _State, plan: Plan, random: Random) -> No
         if move < plan.source_moves:
             result = try_other_source(world, luck, state.replay, plan.guide, current, random)
         else:
-            anyone = int(random.random() * len(luck.people))
-            person = pick(plan.guide, random.random()) if move % 2 else anyone
-            result = try_other_luck(world, luck, state.replay, person, current, random)
+            result = try_other_luck(world, luck, state.replay, current, random)
         if not np.isnan(result):
             current = result
             adopt(world, outbreak, luck, state.replay)

@@ -11,8 +11,8 @@ from broadstreet._engines.bp.engine import Propagation
 from broadstreet._engines.parallel import map_threads
 from broadstreet._engines.sampler.chain import SOURCES, Chain, Plan
 from broadstreet._engines.sampler.gibbs import Prices
-from broadstreet._engines.sampler.mixing import Mixing, measure_mixing
-from broadstreet._engines.sampler.world import FORBIDDEN, OTHER, Built, build_world
+from broadstreet._engines.sampler.mixing import LEAST_EFFECTIVE, Mixing, measure_mixing
+from broadstreet._engines.sampler.world import OTHER, Built, build_world
 from broadstreet._errors import InputError
 from broadstreet._problem.evidence import NEVER
 from broadstreet._problem.problem import Problem
@@ -22,15 +22,15 @@ from broadstreet._types import Floats
 
 CHAINS = 4
 # Work is counted in table entries read, so that an answer never depends on a machine's speed.
-BUDGET = 2e10
+BUDGET = 6e9
 MOST_ENTRIES = 30_000_000
 _LEAST_WORK = 4e7  # Where sweeps are cheap, take more of them than mixing alone asks for.
 _FIRST_SWEEPS, _MOST_FIRST_SWEEPS = 400, 40_000
 _WORK_BETWEEN_CHECKS = 2e7  # for Ctrl-C
 _WARM_UP_ROUNDS = 12
-import os
-_SOURCE_MOVES, _LUCK_MOVES = int(os.environ.get("SM", 6)), int(os.environ.get("LM", 2))
-_SPARE_SOURCES = float(os.environ.get("SP", 0.3))
+_SOURCE_MOVES, _LUCK_MOVES = 6, 6  # replays in each sweep
+_SPARE_SOURCES, _ORPHANS = 0.3, 0.25  # how many of each the prices aim at, on average
+_PATIENCE = 3  # Give up early if mixing looks this many times the budget away.
 
 
 def run(problem: Problem, settings: Settings) -> Beliefs:
@@ -69,7 +69,7 @@ class Sampler:
         chances = chances / max(chances.sum(), 1e-300) + 0.2 * is_candidate / is_candidate.sum()
         price = 1.0 if origin.count is None else math.exp(guide.figures.get("log_source_price", -4))
         self.plan = Plan(
-            Prices(price, FORBIDDEN),
+            Prices(price, math.log(0.1 / len(built.people))),
             np.concatenate([[0.0], np.cumsum(chances)]),
             _SOURCE_MOVES,
             _LUCK_MOVES,
@@ -78,6 +78,10 @@ class Sampler:
         seeds = np.random.SeedSequence(settings.seed).spawn(CHAINS)
         self.chains = [Chain(built, np.random.default_rng(seed)) for seed in seeds]
         self.sweeps, self.mixing = 0, Mixing(math.inf, 0.0)
+
+    def fits(self, budget: float) -> bool:
+        """Whether a budget buys enough sweeps to be worth starting."""
+        return bool(budget >= 1.5 * CHAINS * self.sweep_cost * self.first_sweeps)
 
     def beliefs(self, budget: float) -> Beliefs:
         """Double the chains' length until they mix, or until that would exceed the budget."""
@@ -92,7 +96,8 @@ class Sampler:
                 self.mixing = measure_mixing([chain.trace for chain in self.chains])
                 bar.advance(f"R-hat {self.mixing.r_hat:.2f}", self.sweeps - before)
                 wanted = min(wanted if before < wanted else 2 * wanted, most - self.sweeps)
-                if self.mixing.is_good or wanted < self.sweeps / 8:
+                needed = self.sweeps * LEAST_EFFECTIVE / max(self.mixing.effective, 1)
+                if self.mixing.is_good or wanted < self.sweeps / 8 or needed > _PATIENCE * most:
                     return self._pooled()
 
     def _start(self) -> None:
@@ -118,25 +123,29 @@ class Sampler:
             self.sweeps, sweeps = self.sweeps + swept, sweeps - swept if swept else 0
 
     def _warm_up(self, sweeps: int) -> None:
-        """Leave any contradiction in the starting point behind, and tune the price of a source.
+        """Tune the prices, and leave the starting points behind.
 
-        Where one source is asked for, the chains may pass through outbreaks with more, which lets
-        them cross between sources. Those are not counted.
+        The chains may pass through outbreaks with an infection that has no cause or, where one
+        source is asked for, with more. That lets them cross barriers. Those are never counted.
         """
         count, each = self.problem.origin.count, sweeps // _WARM_UP_ROUNDS
         for round_ in range(_WARM_UP_ROUNDS):
-            plan = self.plan._replace(one_source=False)
-            self._advance(plan, each)
-            sources = np.concatenate([chain.trace[:, SOURCES] for chain in self.chains])
+            self._advance(self.plan._replace(one_source=False), each)
+            sources = [chain.trace[:, SOURCES] for chain in self.chains]
+            pooled, (price, orphan) = np.concatenate(sources), self.plan.prices
+            gain = 1 / max(round_ - 6, 1)
+            orphans = -math.log((len(pooled) + 0.1) / (CHAINS * each + 1))
+            orphan = min(orphan + gain * np.clip(math.log(_ORPHANS / orphans), -2, 0.5), -3.0)
+            if count is not None and len(pooled):
+                error = count + _SPARE_SOURCES * (count == 1) - pooled.mean()
+                price *= math.exp(gain * np.clip(error / max(pooled.var(), 0.05), -2, 1))
+            self.plan = self.plan._replace(prices=Prices(float(price), float(orphan)))
             for chain in self.chains:
-                if not len(chain.trace):
-                    _heal(chain, plan, each)
                 chain.forget()
-            if count is not None and len(sources):
-                error = count + _SPARE_SOURCES * (count == 1) - sources.mean()
-                move = np.clip(error / max(sources.var(), 0.05), -2, 2) / max(round_ - 6, 1)
-                prices = plan.prices._replace(source=plan.prices.source * math.exp(move))
-                self.plan = self.plan._replace(prices=prices)
+        fits = [(seen == 1).any() if count == 1 else len(seen) > 0 for seen in sources]
+        for chain, does_fit in zip(self.chains, fits, strict=True):
+            if any(fits) and not does_fit:  # It is stuck where nothing counts.
+                chain.state = copy.deepcopy(self.chains[fits.index(True)].state)
         self.sweeps = 0
 
     def _pooled(self) -> Beliefs:
@@ -208,9 +217,3 @@ class Sampler:
 
         map_threads(fill, range(len(chains)), self.settings)
         return Draws(t, o, e, infector)
-
-
-def _heal(chain: Chain, plan: Plan, sweeps: int) -> None:
-    """Let infections appear from nowhere, and make that ever dearer."""
-    for orphan in (-3.0, -5.0, -8.0, -12.0):
-        chain.run(plan._replace(prices=plan.prices._replace(orphan=orphan)), sweeps, sweeps)

@@ -18,6 +18,7 @@ from broadstreet._engines.sampler.world import FORBIDDEN, MEETING, OTHER, OUTWAR
 from broadstreet._types import Floats, Ints
 
 Random = np.random.Generator
+_SIZES = 5  # Luck is redrawn for 1, 2, 4, 8 or 16 people at once.
 
 
 class Luck(NamedTuple):
@@ -31,7 +32,7 @@ class ReplayWork(NamedTuple):
     history: Ints  # (people,)
     head: Ints  # (T + 2,): the start of each step's list of people who may be infected in it
     queue: Ints  # (entries, 2): a person, and the next entry
-    saved: Floats  # the luck that a rejected move puts back
+    saved: Luck  # the luck that a rejected move puts back
 
 
 @helper
@@ -139,25 +140,25 @@ def adopt(world: World, outbreak: Outbreak, luck: Luck, work: ReplayWork) -> Non
 
 
 @helper
-def _redraw_luck(world: World, luck: Luck, work: ReplayWork, person: int, at: int, random: Random) -> int:
-    """Save a person's luck from `at` on, and draw it again. Returns where the saved luck ends."""
-    work.saved[at], luck.people[person] = luck.people[person], random.random()
-    for contact in range(world.contacts_at[person, 0], world.contacts_at[person, -1]):
-        at, meeting = at + 1, world.contacts[contact, MEETING]
-        work.saved[at], luck.meetings[meeting] = luck.meetings[meeting], random.random()
-    return at + 1
+def _redraw_luck(world: World, luck: Luck, first: int, end: int, random: Random) -> None:
+    """Draw again the luck of the people from `first` up to `end`, and of their meetings."""
+    for person in range(first, end):
+        luck.people[person] = random.random()
+    for contact in range(world.contacts_at[first, 0], world.contacts_at[end - 1, -1]):
+        luck.meetings[world.contacts[contact, MEETING]] = random.random()
 
 
 @helper
-def _restore_luck(world: World, luck: Luck, work: ReplayWork, person: int, at: int) -> None:
-    luck.people[person] = work.saved[at]
-    for contact in range(world.contacts_at[person, 0], world.contacts_at[person, -1]):
-        at += 1
-        luck.meetings[world.contacts[contact, MEETING]] = work.saved[at]
+def _copy_luck(world: World, source: Luck, target: Luck, first: int, end: int) -> None:
+    for person in range(first, end):
+        target.people[person] = source.people[person]
+    for contact in range(world.contacts_at[first, 0], world.contacts_at[end - 1, -1]):
+        meeting = world.contacts[contact, MEETING]
+        target.meetings[meeting] = source.meetings[meeting]
 
 
 @helper
-def pick(running: Floats, uniform: float) -> int:
+def _pick(running: Floats, uniform: float) -> int:
     """An index, with the chances whose running total from 0 is given."""
     low, high = 0, len(running) - 1
     while high - low > 1:
@@ -185,7 +186,7 @@ def try_other_source(
 ) -> float:
     """Move a source to a person picked by the guide. Returns the new log weight, or NaN."""
     never = len(work.head) - 1
-    old, new = _some_source(luck, never, random.random()), pick(guide, random.random())
+    old, new = _some_source(luck, never, random.random()), _pick(guide, random.random())
     if old < 0 or (new != old and luck.strike[new] < never):
         return np.nan
     before = after = luck.strike[old]
@@ -195,29 +196,34 @@ def try_other_source(
     if not 0 <= after <= world.window or (new == old and after == before):
         return np.nan
     luck.strike[old], luck.strike[new] = never, after
-    refresh = random.random() < 0.5
-    middle = _redraw_luck(world, luck, work, old, 0, random) if refresh else 0
-    if refresh:
-        _redraw_luck(world, luck, work, new, middle, random)
+    for person in (old, new):
+        _copy_luck(world, luck, work.saved, person, person + 1)
+    if random.random() < 0.5:
+        for person in (old, new):
+            _redraw_luck(world, luck, person, person + 1, random)
     proposed = replay(world, luck, work, False)
     ratio = (guide[old + 1] - guide[old]) / (guide[new + 1] - guide[new])
     if math.log(random.random() / (ratio * world.odds[new] / world.odds[old])) < proposed - current:
         return proposed
-    if refresh:
-        _restore_luck(world, luck, work, new, middle)
-        _restore_luck(world, luck, work, old, 0)
+    for person in (old, new):
+        _copy_luck(world, work.saved, luck, person, person + 1)
     luck.strike[new], luck.strike[old] = never, before
     return np.nan
 
 
 @helper
 def try_other_luck(
-    world: World, luck: Luck, work: ReplayWork, person: int, current: float, random: Random
+    world: World, luck: Luck, work: ReplayWork, current: float, random: Random
 ) -> float:
-    """Redraw one person's luck. Returns the new log weight, or NaN."""
-    _redraw_luck(world, luck, work, person, 0, random)
+    """Redraw the luck of a few people. Returns the new log weight, or NaN."""
+    people = len(luck.people)
+    size = 1 << int(random.random() * _SIZES)
+    first = int(random.random() * (people + size - 1)) - size + 1
+    first, end = max(first, 0), min(first + size, people)
+    _copy_luck(world, luck, work.saved, first, end)
+    _redraw_luck(world, luck, first, end, random)
     proposed = replay(world, luck, work, False)
     if math.log(random.random()) < proposed - current:
         return proposed
-    _restore_luck(world, luck, work, person, 0)
+    _copy_luck(world, work.saved, luck, first, end)
     return np.nan
