@@ -26,6 +26,10 @@ class ImpossibleObservations(InputError):
         self.rows = list(rows)
 
 
+class ClusterError(RuntimeError):
+    """A cluster could not finish its work."""
+
+
 class InferenceWarning(UserWarning):
     """An answer was given, with a reason to doubt it. Also kept in `diagnostics.warnings`."""
 

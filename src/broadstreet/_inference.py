@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import fields
 from typing import Any
 
 from broadstreet import _checks
@@ -81,10 +82,10 @@ def infer(
     )  # fmt: skip
     settings = make_settings(tolerance, max_iterations, threads, seed, progress, client)
     study, model = prepare(contacts, observations, model, options, method)
-    if method != "jordan" and (unknown := study.unknowns(model)):
+    if method != "jordan" and study.unknowns(model):
         from broadstreet._fitting.fit import fit_missing
 
-        posterior = fit_missing(study, model, unknown, method, settings)
+        posterior = fit_missing(study, model, method, settings)
     else:
         posterior = Posterior(Run(study, model, method, settings))
     raise_warnings(posterior.diagnostics.warnings)
@@ -120,6 +121,13 @@ def make_settings(
         bool(progress),
         client,
     )
+
+
+def split_keywords(keywords: dict[str, Any]) -> tuple[Assumptions, Settings]:
+    """The keywords of `infer`, but for `method`."""
+    names = {field.name for field in fields(Assumptions)}
+    options = Assumptions(**{name: x for name, x in keywords.items() if name in names})
+    return options, make_settings(**{name: x for name, x in keywords.items() if name not in names})
 
 
 def _cores() -> int:

@@ -52,7 +52,7 @@ class Run:
     @functools.cached_property
     def _sampled(self) -> Beliefs:
         with explaining(self.study):
-            return solve("sample", self.problem, replace(self.settings, max_iterations=None))
+            return solve("sample", self.problem, replace(self.settings, max_iterations=None, client=None))
 
     def _refusal(self) -> InputError:
         return InputError(
@@ -62,7 +62,7 @@ class Run:
 
     def until(self, steps: int) -> "Run":
         """The same inference carried on to a later step."""
-        quiet = replace(self.settings, progress=False)
+        quiet = replace(self.settings, progress=False, client=None)
         return Run(self.study.until(steps), self.model, self.beliefs.method, quiet)
 
     def surprises(self) -> list[str]:

@@ -17,6 +17,7 @@ from broadstreet._types import Array, Bools, Ints
 _MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A", "\\N"}
 _MISSING |= {"-", "?", ".", "unknown", "Unknown", "UNKNOWN"}
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2}|\.0+)?")
+_DISARMED = {f"'{sign}" for sign in "=+-@"}  # how written CSVs keep an id from being a formula
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
@@ -24,6 +25,8 @@ def key(label: Any) -> Any:
     """What two spellings of one id share: an int where it is a whole number. None if missing."""
     if isinstance(label, str):
         label = unicodedata.normalize("NFC", strip(label))
+        if label[:2] in _DISARMED:
+            label = label[1:]
         whole = _WHOLE.fullmatch(label)
         return int(whole[1]) if whole else None if label in _MISSING else label
     if isinstance(label, Integral):

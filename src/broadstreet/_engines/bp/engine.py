@@ -1,6 +1,7 @@
 """Belief propagation from end to end: prune, lay out, solve, and read the beliefs."""
 
 import math
+from contextlib import closing
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from broadstreet._engines.bp.layout import lay_out
 from broadstreet._engines.bp.loops import first_log_price, solve_loops
 from broadstreet._engines.bp.ordering import colour_classes, forest_order
 from broadstreet._engines.bp.solution import Solution
-from broadstreet._engines.bp.sweeper import Share, Sweeper, Sweeps
+from broadstreet._engines.bp.sweeper import Share, Sweeper
 from broadstreet._engines.bp.weights import tabulate
 from broadstreet._engines.source_count import relative_weights
 from broadstreet._problem.problem import Contradiction, Problem
@@ -67,16 +68,17 @@ class Propagation:
             return self._solve_loops(settings, wide=True)
 
     def _solve_loops(self, settings: Settings, wide: bool) -> Solution:
-        sweeper: Sweeps
-        if settings.client is None:
-            sweeper = Sweeper(self.share(), wide, settings.threads)
-        else:
-            from broadstreet._cluster.partitioned import PartitionedSweeper
-
-            sweeper = PartitionedSweeper(self.share(), wide, settings.client)
         origin, candidates = self.problem.origin, int(self.pruned.candidates.sum())
         log_price = 0.0 if origin.count is None else first_log_price(origin, candidates)
-        return solve_loops(sweeper, origin, settings, log_price)
+        if settings.client is None:
+            sweeper = Sweeper(self.share(), wide, settings.threads)
+            return solve_loops(sweeper, origin, settings, log_price)
+        from broadstreet._cluster.partitioned import PartitionedSweeper
+
+        with closing(PartitionedSweeper(self.share(), wide, settings.client)) as remote:
+            solution = solve_loops(remote, origin, settings, log_price)
+            _ = solution.reading  # The answer has to outlive the cluster.
+            return solution
 
     def beliefs(self, settings: Settings, solution: Solution | None = None) -> Beliefs:
         solved = solution or self.solve(settings)

@@ -56,18 +56,19 @@ def first_log_price(origin: Origin, candidates: int) -> float:
 
 
 def solve_loops(
-    sweeper: Sweeps, origin: Origin, settings: Settings, log_price: float, warm: bool = False
+    sweeper: Sweeps, origin: Origin, settings: Settings, log_price: float, *, warm: bool = False, balanced: bool = True
 ) -> Solution:
     """Sweep, damp more where that stalls, and average the last sweeps where it does not end."""
     most = settings.max_iterations or DEFAULT_SWEEPS
     averaged = min(_AVERAGED_SWEEPS, max(most // 3, 1))
-    balance = None if origin.count is None else Balance(origin.count, log_price)
-    level = 0 if balance is None or warm else 1
+    balance = Balance(origin.count, log_price) if origin.count and balanced else None
+    level = 0 if origin.count is None or warm else 1
     best, best_sweep, moved, thorough, converged = math.inf, 0, True, True, False
     source_sum: np.ndarray | float = 0.0
     with progress("Passing messages", most, settings.progress) as bar:
         for sweep in range(1, most + 1):
-            strength = Strength(math.exp(balance.log_price), 0.0, True) if balance else Strength()
+            log_price = balance.log_price if balance else log_price
+            strength = Strength(math.exp(log_price), 0.0, True) if origin.count else Strength()
             settled = -1.0 if thorough else _SETTLED * settings.tolerance
             damping = _DAMPINGS[level] if sweep > 1 or warm else 0.0
             change, source = sweeper.sweep(strength, Schedule(True, damping, settled, moved))
@@ -91,7 +92,7 @@ def solve_loops(
         # P(evidence | k sources) = Z(r) P(k | evidence) / (rᵏ × choices). The few sources beyond
         # the first are about Poisson; for several, P(k | evidence) is left at 1.
         log_likelihood -= origin.count * math.log(strength.scale) + log_choices(origin)
-        log_likelihood -= max(source.sum() - 1, 0.0) if origin.count == 1 else 0.0
+        log_likelihood -= max(source.sum() - 1, 0.0) if origin.count == 1 and balance else 0.0
     if not converged:
         source = source_sum / averaged * (source.sum() if origin.count == 1 else 1.0)
     return Solution(sweeper, strength, source, log_likelihood, sweep, change, converged, damping)

@@ -187,12 +187,9 @@ class Sweeper:
             self._last_prior = last
         return last[1]
 
-    def reweigh(self, weights: Weights, course: Course, source_weights: Floats) -> None:
+    def reweigh(self, weights: Weights, course: Course) -> None:
         """Change the parameters and keep the messages, as a warm start."""
-        self.share = self.share._replace(
-            weights=weights, course=course, source_weights=source_weights
-        )
-        self._last_prior = None
+        self.share = self.share._replace(weights=weights, course=course)
         self.state.reports[:] = 0.0
 
     def _cut(self, people: Ints) -> list[Ints]:

@@ -1,0 +1,1 @@
+"""The same engines on Dask, as the extra `cluster`."""

@@ -1,0 +1,1 @@
+"""Estimate the parameters of the disease by maximum likelihood."""
