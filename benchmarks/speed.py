@@ -48,7 +48,9 @@ class Result(NamedTuple):
 def make_task(case: Case, seed: int) -> Task:
     contacts, model = case.load()
     observations = case.outbreak(contacts, model, seed).observations(case.hidden)
-    return Task(contacts, observations, model, pd.Index(np.unique(contacts[["i", "j"]])), case.steps)
+    return Task(
+        contacts, observations, model, pd.Index(np.unique(contacts[["i", "j"]])), case.steps
+    )
 
 
 def run_ours(task: Task, sweeps: int, tolerance: float) -> Result:
@@ -89,7 +91,9 @@ def run_sib(task: Task, sweeps: int, tolerance: float) -> Result:
             pseed=odds / (2 + odds),
             psus=1 / (2 + odds),
         ),
-        contacts=list(zip(*(merged[c].tolist() for c in ["i", "j", "time", "chance"]), strict=True)),
+        contacts=list(
+            zip(*(merged[c].tolist() for c in ["i", "j", "time", "chance"]), strict=True)
+        ),
         observations=[(k, state, task.steps) for k, state in zip(people, states, strict=True)],
     )
     converged = any(graph.update(0.0) < tolerance for _ in range(sweeps))

@@ -52,7 +52,9 @@ class Run:
     @functools.cached_property
     def _sampled(self) -> Beliefs:
         with explaining(self.study):
-            return solve("sample", self.problem, replace(self.settings, max_iterations=None, client=None))
+            return solve(
+                "sample", self.problem, replace(self.settings, max_iterations=None, client=None)
+            )
 
     def _refusal(self) -> InputError:
         return InputError(

@@ -64,7 +64,9 @@ class PartitionedSweeper:
     def sweep(self, strength: Strength, schedule: Schedule) -> tuple[float, Floats]:
         for colour in range(self._colours - 1):
             self._command("sweep", [(colour, strength, schedule)] * len(self._workers))
-        changes, sources = zip(*self._ask("sweep", self._colours - 1, strength, schedule), strict=True)
+        changes, sources = zip(
+            *self._ask("sweep", self._colours - 1, strength, schedule), strict=True
+        )
         return max(changes), _joined(sources, self._people)
 
     def measure(self, strength: Strength) -> Measurement:

@@ -93,7 +93,9 @@ def cut(share: Share, part_of: Ints, number: int) -> tuple[Part, Ints, Ints]:
         edge = np.flatnonzero(is_remote)
         edge = edge[np.argsort(order[edge])]
         keys = np.stack([colour[sender[edge]], part_of[neighbour[edge]]], axis=1)
-        chosen = {tuple(key): edge[(keys == key).all(axis=1)] for key in np.unique(keys, axis=0).tolist()}
+        chosen = {
+            tuple(key): edge[(keys == key).all(axis=1)] for key in np.unique(keys, axis=0).tolist()
+        }
         return {key: (place[some], length[some]) for key, some in chosen.items()}
 
     outgoing = routes(np.repeat(people, np.diff(slot_start)), whole.outbox[slots], outbox)

@@ -69,7 +69,9 @@ def obey(command: Command, *post: Post) -> tuple[Any, Post]:
         _HELD[command.key] = Holder(*command.arguments)
     holder = _HELD.get(command.key)
     if holder is None or holder.commands != command.number:
-        raise ClusterError("A worker lost its part of the messages. No answer was given; run again.")
+        raise ClusterError(
+            "A worker lost its part of the messages. No answer was given; run again."
+        )
     for sender, messages in zip(command.senders, post, strict=True):
         holder.receive(sender, messages)
     holder.commands += 1

@@ -42,7 +42,7 @@ def run(problem: Problem, settings: Settings) -> Beliefs:
             "tries for longer."
         )
         return beliefs
-    beliefs.reason = "the network is large and has few short loops, where it is close to exact"
+    beliefs.reason = "it is close to exact on a large network with few short loops"
     can_refine = problem.origin.count == 1 and problem.origin.window == 0
     if not beliefs.converged and can_refine and propagation.layout.inbox[-1] <= _MOST_REFINED:
         from broadstreet._engines.bp.fixed_source import refine

@@ -45,7 +45,9 @@ class Likelihood:
         self.study, self.parameters = study, parameters
         self.settings = replace(
             settings,
-            tolerance=_TOLERANCE if settings.tolerance == Settings.tolerance else settings.tolerance,
+            tolerance=_TOLERANCE
+            if settings.tolerance == Settings.tolerance
+            else settings.tolerance,
             max_iterations=settings.max_iterations or _SWEEPS,
             progress=False,
             client=None,
@@ -133,7 +135,9 @@ class GridPoint:
                 beliefs = solve(self.method, problem, self.settings)
                 return float(beliefs.log_likelihood), beliefs.converged  # type: ignore[arg-type]
             sweeper = Sweeper(Propagation(problem, prune(problem)).share(), False, 1)
-            found = solve_loops(sweeper, problem.origin, self.settings, self.log_price, balanced=False)
+            found = solve_loops(
+                sweeper, problem.origin, self.settings, self.log_price, balanced=False
+            )
             return found.log_likelihood, found.converged
         except Contradiction:
             return -math.inf, True

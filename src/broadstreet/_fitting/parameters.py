@@ -106,7 +106,9 @@ class Parameters:
             elif name.endswith("]"):
                 given = {k: v for k, v in self._settings.items() if v is not None}
                 now = model.transmission if isinstance(model.transmission, dict) else {}
-                changed = given | {k: v for k, v in now.items() if k in self._settings} | {part: value}
+                changed = (
+                    given | {k: v for k, v in now.items() if k in self._settings} | {part: value}
+                )
             model = replace(model, **{field: changed})
         return model
 

@@ -94,7 +94,9 @@ class Search:
             if abs(root - target) < 0.05:
                 distance *= target / root
                 break
-            inside, outside = ((distance, root), outside) if root < target else (inside, (distance, root))
+            inside, outside = (
+                ((distance, root), outside) if root < target else (inside, (distance, root))
+            )
             if outside is None:
                 distance = min(distance * min(1.02 * target / max(root, 1e-9), 3.0), limit)
             else:

@@ -1,5 +1,6 @@
 """Any kind of table, in a file or in memory, becomes a `Sheet`."""
 
+import hashlib
 import importlib
 import io
 import os
@@ -86,6 +87,7 @@ def _read_bytes(path: Path, origin: Provenance) -> bytes:
         raise InputError(f"{path}: there is no such file.") from None
     except OSError as failure:
         raise InputError(f"{path}: it cannot be read ({failure.strerror}).") from None
+    origin.sha256 = hashlib.sha256(data).hexdigest()
     for mark, module in _COMPRESSION.items():
         if data.startswith(mark):
             data = _attempt(lambda: _decompress(module, data), module, origin)  # noqa: B023

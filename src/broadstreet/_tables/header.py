@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from broadstreet._errors import count, some
+from broadstreet._errors import InputError, count, some
 from broadstreet._tables.cells import is_numeric, strip, try_numbers
 from broadstreet._tables.table import Sheet
 
@@ -21,6 +21,10 @@ UNTIL = "until end enddate endtime dateend stop timeend"
 
 _SEARCHED_ROWS = 30
 _SKIP = ("", "_", "-", "skip")
+
+
+class Unrecognised(InputError):
+    """A table's columns are not those of the kind that was expected."""
 
 
 def plain(name: Any) -> str:
@@ -70,7 +74,11 @@ class Header:
         """The roles, or None if no header is recognised. The sheet is left with its data rows."""
         sheet = self.sheet
         if sheet.has_header:
-            return self._positional() if self.by_position else self._match(sheet.cells.columns.tolist(), recognise)
+            return (
+                self._positional()
+                if self.by_position
+                else self._match(sheet.cells.columns.tolist(), recognise)
+            )
         top = sheet.cells.head(_SEARCHED_ROWS).to_numpy(object)
         widths = (top != "").sum(axis=1)
         for at, row in enumerate(top):
@@ -106,8 +114,8 @@ class Header:
         names = [plain(name) for name in found]
         absent = [name for name in self.by_name.values() if name and plain(name) not in names]
         cause = f"there is no column '{absent[0]}'" if absent else f"a column is missing: {needs}"
-        return self.sheet.origin.error(
-            f"{cause}. It begins with {some((repr(str(name)) for name in found), 30)}. "
+        return Unrecognised(
+            f"{self.sheet.origin.name}: {cause}. It begins with {some((repr(str(name)) for name in found), 30)}. "
             f"Name the columns, as in {self.flag} {example}."
         )
 

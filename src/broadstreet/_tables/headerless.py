@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from broadstreet._tables.cells import try_numbers
-from broadstreet._tables.header import Roles
+from broadstreet._tables.header import Roles, Unrecognised
 from broadstreet._tables.table import Sheet
 from broadstreet._tables.times import UNIX_SECONDS
 
@@ -23,11 +23,10 @@ def guess_roles(sheet: Sheet) -> Roles:
     if not order:
         first = " ".join(map(str, cells.iloc[0]))
         options = "i,j" if cells.shape[1] == 2 else "i,j,time or time,i,j or i,j,weight"
-        raise sheet.origin.error(
-            f"no header was recognised, and the columns of '{first}' are ambiguous. If that row is "
+        raise Unrecognised(
+            f"{sheet.origin.place(cells.index[:1])}: no header was recognised, and the columns of '{first}' are ambiguous. If that row is "
             f"data, name its columns in order: --columns {options}. If it is the header, name them "
-            "like --columns i=NAME,j=NAME,time=NAME.",
-            cells.index[:1],
+            "like --columns i=NAME,j=NAME,time=NAME."
         )
     sheet.origin.note(f"it has no header, and was read as --columns {','.join(order)}.")
     return {role: at for at, role in enumerate(order) if role != "_"}

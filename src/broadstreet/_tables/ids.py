@@ -17,6 +17,7 @@ from broadstreet._types import Array, Bools, Ints
 _MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A", "\\N"}
 _MISSING |= {"-", "?", ".", "unknown", "Unknown", "UNKNOWN"}
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2}|\.0+)?")
+NAMELESS = "(no id, row "  # begins the label of a line list's row that has no id
 _DISARMED = {f"'{sign}" for sign in "=+-@"}  # how written CSVs keep an id from being a formula
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d\d")
 

@@ -55,7 +55,7 @@ def people_of(sheet: Sheet, column: pd.Series) -> tuple[Array, Bools]:
     ((labels, missing),) = ids.clean(sheet, [column])
     if missing.any():
         labels = labels.astype(object)
-        labels[missing] = [f"(no id, row {row})" for row in column.index[missing]]
+        labels[missing] = [f"{ids.NAMELESS}{row})" for row in column.index[missing]]
     return labels, missing
 
 

@@ -30,6 +30,7 @@ class Provenance:
     name: str
     path: Path | None = None
     notes: list[Note] = field(default_factory=list)
+    sha256: str | None = None  # of the file
     decimal_comma: bool = False  # "1,234" is a fraction
 
     def place(self, rows: Iterable[Any] = (), most: int = 5) -> str:

@@ -56,7 +56,13 @@ def first_log_price(origin: Origin, candidates: int) -> float:
 
 
 def solve_loops(
-    sweeper: Sweeps, origin: Origin, settings: Settings, log_price: float, *, warm: bool = False, balanced: bool = True
+    sweeper: Sweeps,
+    origin: Origin,
+    settings: Settings,
+    log_price: float,
+    *,
+    warm: bool = False,
+    balanced: bool = True,
 ) -> Solution:
     """Sweep, damp more where that stalls, and average the last sweeps where it does not end."""
     most = settings.max_iterations or DEFAULT_SWEEPS

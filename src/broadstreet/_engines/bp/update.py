@@ -404,7 +404,9 @@ def _total_message(layout: Layout, weights: Weights, work: Work, person: Person,
 
 
 @helper
-def _send(layout: Layout, messages: Array, work: Work, slot: int, scales: Any, keep: float) -> float:
+def _send(
+    layout: Layout, messages: Array, work: Work, slot: int, scales: Any, keep: float
+) -> float:
     """Normalise, damp and write a message. Returns how much that moves the edge's belief."""
     inbox, outbox = entry(layout.inbox, slot), entry(layout.outbox, slot)
     scale, z = scales
@@ -483,7 +485,9 @@ def update_people(
             change = 0.0
             for k in range(person.degree):
                 scales = _total_message(layout, weights, work, person, k), z
-                moved = _send(layout, state.messages, work, person.slot + k, scales, schedule.damping)
+                moved = _send(
+                    layout, state.messages, work, person.slot + k, scales, schedule.damping
+                )
                 change = max(change, moved)
             report[CHANGE] = change
             # A damped message has further to go, so its sender stays due until it has arrived.

@@ -75,7 +75,11 @@ class Chain:
     def start_from(self, sources: Ints) -> None:
         """Begin where every meeting transmits that can, and everyone is infectious for longest."""
         luck = self.state.luck
-        luck.meetings[:], luck.people[:], luck.strike[:] = 0.0, 1.0, self.world.log_total.shape[1] - 1
+        luck.meetings[:], luck.people[:], luck.strike[:] = (
+            0.0,
+            1.0,
+            self.world.log_total.shape[1] - 1,
+        )
         luck.strike[sources] = np.argmax(self.world.log_total[sources] > -np.inf, axis=1)
         _start(self.world, self.state)
 
@@ -95,7 +99,13 @@ def _start(world: World, state: _State) -> None:
 
 @kernel
 def _run(
-    world: World, state: _State, plan: Plan, sweeps: int, tally: Tally, trace: Floats, random: Random
+    world: World,
+    state: _State,
+    plan: Plan,
+    sweeps: int,
+    tally: Tally,
+    trace: Floats,
+    random: Random,
 ) -> tuple[int, int]:
     keep_loops_rolled()
     outbreak, luck, counted, swept = state.outbreak, state.luck, 0, 0

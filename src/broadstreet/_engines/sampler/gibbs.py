@@ -48,7 +48,9 @@ def incoming(table: Floats, world: World, times: Ints, contact: int) -> float:
     other, step = world.contacts[contact, OTHER], world.contacts[contact, STEP]
     if not times[other, 1] <= step <= times[other, 2]:
         return 0.0
-    return float(table[world.contacts[contact, INWARD], min(step - times[other, 0], table.shape[1] - 1)])
+    return float(
+        table[world.contacts[contact, INWARD], min(step - times[other, 0], table.shape[1] - 1)]
+    )
 
 
 @helper
@@ -78,10 +80,14 @@ def _weigh_onward(
                 running += mine
             elif outbreak.times[other, 0] == step + 1 and mine < 0:
                 rest, odds = 0.0, odds_at(world, prices, other, step + 1)
-                for theirs in range(world.contacts_at[other, step], world.contacts_at[other, step + 1]):
+                for theirs in range(
+                    world.contacts_at[other, step], world.contacts_at[other, step + 1]
+                ):
                     if world.contacts[theirs, OTHER] != person:
                         rest += incoming(world.log_escape, world, outbreak.times, theirs)
-                running += _log_reached(rest + mine, odds, prices) - _log_reached(rest, odds, prices)
+                running += _log_reached(rest + mine, odds, prices) - _log_reached(
+                    rest, odds, prices
+                )
     work.onward[len(work.onward) - 2] = work.onward[len(work.onward) - 1] = running
 
 

@@ -41,4 +41,6 @@ def measure_mixing(traces: list[Floats]) -> Mixing:
     with np.errstate(divide="ignore", invalid="ignore"):
         r_hat = array_stats.rhat(np.stack(series), method="split")
         effective = array_stats.ess(np.stack(series), method="mean")
-    return Mixing(float(np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf).max()), float(effective.min()))
+    return Mixing(
+        float(np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf).max()), float(effective.min())
+    )

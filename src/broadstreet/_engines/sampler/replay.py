@@ -75,7 +75,10 @@ def _draw_cause(
     if not outbreak.seeded[person]:
         left, spared = hit * random.random(), 1.0
         for contact in range(first, end):  # All before the first one to transmit do not.
-            h, at = incoming(world.hazard, world, outbreak.times, contact), world.contacts[contact, MEETING]
+            h, at = (
+                incoming(world.hazard, world, outbreak.times, contact),
+                world.contacts[contact, MEETING],
+            )
             left, spared = left - spared * h, spared * (1 - h)
             if left < 0:
                 luck.meetings[at] *= h
@@ -122,7 +125,9 @@ def replay(world: World, luck: Luck, work: ReplayWork, insist: bool) -> float:
             for contact in range(world.contacts_at[person, o], world.contacts_at[person, after]):
                 other, step = world.contacts[contact, OTHER], world.contacts[contact, STEP]
                 h = world.hazard[world.contacts[contact, OUTWARD], min(step - t, oldest)]
-                if (work.t[other] > step + 1) & (luck.meetings[world.contacts[contact, MEETING]] < h):
+                if (work.t[other] > step + 1) & (
+                    luck.meetings[world.contacts[contact, MEETING]] < h
+                ):
                     if not (insist and world.log_total[other, step + 1] == -np.inf):
                         queued = _enqueue(work, queued, other, step + 1)
     for person in range(len(work.t)):

@@ -49,7 +49,9 @@ def build_world(problem: Problem, pruned: Pruned, most: int) -> Built | None:
     sender, receiver = network.ends.ravel(), network.ends[:, ::-1].ravel()
     first = np.maximum(np.repeat(network.first, 2), bounds.o_low[sender])
     latest = np.where(pruned.never > 0, steps, bounds.t_high)
-    last = np.minimum(np.minimum(np.repeat(network.last, 2), bounds.e_high[sender]), latest[receiver] - 1)
+    last = np.minimum(
+        np.minimum(np.repeat(network.last, 2), bounds.e_high[sender]), latest[receiver] - 1
+    )
     length = np.maximum(last - first + 1, 0) * open_arrows(network)
     ages = network.log_escape.shape[1]
     if max(length.sum(), len(people) * (steps + 3) * ages) > most:

@@ -1,0 +1,1 @@
+"""What people read: plain words, plots, the page and the folder of results."""
