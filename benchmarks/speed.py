@@ -41,7 +41,8 @@ class Task(NamedTuple):
 
 
 class Result(NamedTuple):
-    sources: np.ndarray
+    ids: Any
+    sources: Any
     converged: bool
 
 
@@ -64,8 +65,8 @@ def run_ours(task: Task, sweeps: int, tolerance: float) -> Result:
         max_iterations=sweeps,
         threads=1,
     )
-    sources = posterior.sources().set_index("id")["probability"]
-    return Result(sources[task.ids].to_numpy(), posterior.diagnostics.converged)
+    sources = posterior.sources()
+    return Result(sources["id"], sources["probability"], posterior.diagnostics.converged)
 
 
 def run_sib(task: Task, sweeps: int, tolerance: float) -> Result:
@@ -97,7 +98,7 @@ def run_sib(task: Task, sweeps: int, tolerance: float) -> Result:
         observations=[(k, state, task.steps) for k, state in zip(people, states, strict=True)],
     )
     converged = any(graph.update(0.0) < tolerance for _ in range(sweeps))
-    return Result(np.array([node.bt[0] for node in graph.nodes]), converged)
+    return Result(ids, [node.bt[0] for node in graph.nodes], converged)
 
 
 def timed(run: Callable[..., Result], *arguments: Any) -> tuple[float, Result]:
@@ -124,7 +125,8 @@ def compare(name: str, outbreaks: int, runners: list[Any], converge: bool) -> di
             row[f"{side} to converge, s"] = f"{seconds:.3g}{'' if result.converged else ' (never)'}"
             row[f"{side}, MiB"] = round(peak_growth(run, tasks[0], 2, 0.0) / 2**20)
         if len(runs) == 2 and all(result.converged for _, result in runs):
-            row["difference"] = abs(runs[0][1].sources - runs[1][1].sources).max()
+            ours, theirs = (pd.Series(list(found.sources), found.ids) for _, found in runs)
+            row["difference"] = (ours - theirs).abs().max(skipna=False)
     return row
 
 

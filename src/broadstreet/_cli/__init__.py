@@ -1,5 +1,7 @@
 """The `broadstreet` command. Nothing here loads numba or pandas until a command runs."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -38,6 +40,10 @@ def _options(
 
 
 def main() -> None:
+    # Importing numba and pandas makes a million objects and no garbage. Searching them again and
+    # again, and once more on the way out, is a fifth of a short run.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # An id may not fit the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")

@@ -23,15 +23,14 @@ def demo(
     from broadstreet._report.text import answer_lines, csv_text, percent, when
 
     contacts = ward_contacts(whole(seed, "--seed", 0))
-    model = bs.Model(transmission=0.15, recovery=0.15)
+    model = bs.Model(transmission=0.15, recovery=0.15, incubation_period=[0, 0, 0.1, 0.2, 0.3, 0.2, 0.1, 0.1])
     end = pd.Timestamp(_FIRST_DAY) + pd.Timedelta(days=_DAYS)
     outbreak = bs.simulate(contacts, model, end=end, min_size=15, seed=seed)
-    swabs = [end - pd.Timedelta(days=days) for days in (7, 0)]
-    seen = [outbreak.observations(0.4, time=day, seed=seed + at) for at, day in enumerate(swabs)]
+    seen = [outbreak.observations(hidden=0.3, kind=kind) for kind in ("onset", "state")]
     observations = pd.concat(seen, ignore_index=True)
     print(
         f"A simulated outbreak on a hospital ward infected {outbreak.size} people in {_DAYS} days.\n"
-        "Broadstreet sees the contacts, and the state of 60% of the people on two of those days."
+        "Broadstreet sees the contacts and, for 70% of the people, any onset and their last state."
     )
     posterior = bs.infer(contacts, observations, model, method="bp")
     say_diagnostics(posterior)
@@ -39,7 +38,7 @@ def demo(
     truth = outbreak.history().set_index("id")["infection"]
     times = posterior.infection_times().set_index("id")
     rows = []
-    for name, chance in posterior.sources().head(6).itertuples(index=False):
+    for name, chance in posterior.sources().head(len(posterior.source_set(0.999)))[:6].itertuples(index=False):
         really = when(truth[name], truth[name]) if name in truth else "never"
         mark = "the source" if name in outbreak.sources else ""
         rows.append([name, percent(chance), when(*times.loc[name, ["low", "high"]]), really, mark])

@@ -35,11 +35,10 @@ def run(problem: Problem, settings: Settings) -> Beliefs:
         sampled, failure = _sample(problem, pruned, beliefs, settings)
         if sampled is not None:
             return replace(sampled, reason=f"{loops}, so short loops matter, and the chains mixed")
-        beliefs.reason = f"{loops}, but {failure}"
+        beliefs.reason = failure
         beliefs.warnings.append(
-            f"These contacts have many short loops, where belief propagation is only approximate, "
-            f"and {failure}. Trust the ranking more than the probabilities. The method 'sample' "
-            "tries for longer."
+            f"Belief propagation is only approximate here, because {loops}, and {failure}. Trust "
+            "the ranking more than the probabilities. The method 'sample' tries for longer."
         )
         return beliefs
     beliefs.reason = "it is close to exact on a large network with few short loops"

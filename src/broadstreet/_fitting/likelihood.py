@@ -91,7 +91,8 @@ class Likelihood:
         return Slope(value, (up - down) / (2 * _NUDGE), curvature, converged)
 
     def _settle(self, problem: Problem) -> Solution:
-        if not all(map(np.array_equal, prune(problem).bounds, self._propagation.pruned.bounds)):
+        now, before = prune(problem), self._propagation.pruned
+        if now.window != before.window or not all(map(np.array_equal, now.bounds, before.bounds)):
             self._lay_out(problem)
         warm = self._sweeper is not None
         if self._sweeper is None:

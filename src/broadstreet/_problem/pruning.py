@@ -3,6 +3,7 @@
 Every rule here is sound: it removes only histories of probability zero.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Pruned(NamedTuple):
     bounds: Bounds
     candidates: Bools  # who can be a source
     never: Floats  # each person's likelihood of never being infected
+    window: int  # the last step in which someone can be a source
 
 
 def prune(problem: Problem) -> Pruned:
@@ -33,11 +35,14 @@ def prune(problem: Problem) -> Pruned:
     bounds = own_bounds(problem.evidence, problem.course, problem.steps)
     _require_histories(bounds, cases, "own rows")
     is_open = open_arrows(problem.network)
+    if origin.count == 1:  # The only source was infected no later than any case.
+        origin = replace(origin, window=int(bounds.t_high[cases].min(initial=origin.window)))
+        problem = replace(problem, origin=origin)
     candidates = (origin.weights > 0) & (bounds.t_low <= origin.window)
     bounds = _spread(problem, bounds, candidates, is_open)
     _require_histories(bounds, cases, "unreached")
     if origin.count is None:
-        return Pruned(bounds, candidates, never)
+        return Pruned(bounds, candidates, never, origin.window)
     if candidates.sum() < origin.count:
         raise Contradiction("too few candidates", np.flatnonzero(candidates).tolist())
     if cases.any():
@@ -46,7 +51,7 @@ def prune(problem: Problem) -> Pruned:
             candidates = reaches_all
             bounds = _spread(problem, bounds, candidates, is_open)
             _require_histories(bounds, cases, "together")
-    return Pruned(bounds, candidates, never)
+    return Pruned(bounds, candidates, never, origin.window)
 
 
 def unpruned(problem: Problem) -> Pruned:
@@ -57,6 +62,7 @@ def unpruned(problem: Problem) -> Pruned:
         tighten(bounds, problem.course, problem.steps),
         problem.origin.weights > 0,
         never_weights(problem.evidence, problem.course),
+        problem.origin.window,
     )
 
 

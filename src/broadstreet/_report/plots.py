@@ -95,33 +95,26 @@ def plot_curve(posterior: "Posterior") -> Figure:
 
 def plot_tree(posterior: "Posterior") -> Figure:
     people = focus.likely_cases(posterior, TREE_PEOPLE)
-    tree, table = focus.likely_tree(posterior, people), posterior.infection_times()
-    time = table["mean"]
-
-    def latest_first(children: Any) -> list[int]:
-        return sorted(children, key=lambda person: time[person], reverse=True)
-
-    order = list(nx.dfs_preorder_nodes(tree, -1, sort_neighbors=latest_first))[1:]
-    row = {person: at for at, person in enumerate(order)}
+    tree, earliest_first = focus.likely_tree(posterior, people), people.tolist()
+    generation = {k: depth - 1 for k, depth in nx.shortest_path_length(tree, -1).items()}
+    walk = nx.dfs_preorder_nodes(tree, -1, sort_neighbors=lambda some: sorted(some, key=earliest_first.index))
+    order = list(walk)[1:]
     figure, axes = _figure(1.3 + 0.19 * len(order))
     likely: dict[str, Any] = {"color": BLUE, "linewidth": 1.8}
     doubtful: dict[str, Any] = {"color": GREY, "linewidth": 1.2, "linestyle": (0, (3, 2))}
-    for one, other, chance in tree.edges(data="probability"):
-        if one >= 0:
-            corner = [time[one], time[one], time[other]], [row[one], row[other], row[other]]
+    for row, person in enumerate(order):
+        ((infector, _, chance),) = tree.in_edges(person, data="probability")
+        x = generation[person]
+        if infector >= 0:
+            corner = [x - 1, x - 1, x], [order.index(infector), row, row]
             axes.plot(*corner, **(likely if chance >= 0.5 else doubtful), zorder=2 + chance)
-    for person in order:
-        ((_, _, chance),) = tree.in_edges(person, data="probability")
-        is_root = tree.has_edge(-1, person)
-        marker = {"marker": "D" if is_root else "o", "color": ORANGE if is_root else BLUE}
-        axes.plot([time[person]], [row[person]], **marker, markersize=5, zorder=4)
-        place = time[person], row[person]
-        axes.annotate(
-            f"{chance:.0%}", place, (6, 0), textcoords="offset points", va="center", size=7
-        )
-    _name_rows(axes, table["id"].iloc[order])
-    _time_axis(axes, posterior, "Mean time of infection")
-    axes.margins(x=0.07)
+        marker = {"marker": "o" if x else "D", "color": BLUE if x else ORANGE}
+        axes.plot([x], [row], **marker, markersize=5, zorder=4)
+        axes.annotate(f"{chance:.0%}", (x, row), (6, 0), textcoords="offset points", va="center", size=8)
+    _name_rows(axes, posterior._run.study.people.ids[order])
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    axes.grid(axis="y", color="#f0f0f0")
+    axes.set(xlabel="Generation", xlim=(-0.2, max(generation.values()) + 0.6), axisbelow=True)
     keys = [
         Line2D(
             [], [], marker="D", color=ORANGE, linestyle="", label="source, or infector not shown"

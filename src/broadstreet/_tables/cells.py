@@ -43,7 +43,7 @@ def words(column: pd.Series, meanings: dict[str, Any] | None = None) -> Array:
 def try_numbers(column: pd.Series, decimal_comma: bool) -> tuple[Array, Bools]:
     """The numbers, with NaN where there is none, and which cells hold something else."""
     if is_numeric(column):
-        if column.hasnans or column.dtype.kind == "f":
+        if column.dtype.kind == "f" or (not isinstance(column.dtype, np.dtype) and column.hasnans):
             values = column.to_numpy(float, na_value=np.nan)
             return values, np.isinf(values)
         return column.to_numpy(np.int64), np.zeros(len(column), bool)

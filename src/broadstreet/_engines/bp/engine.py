@@ -45,13 +45,15 @@ class Propagation:
     def share(self) -> Share:
         """Everything that the kernels need."""
         problem, layout, inward = self.problem, self.layout, self._inward
+        weights = tabulate(problem, self.pruned, layout, self.tail)
+        kind = weights.block_range[:, 0]
         return Share(
             layout,
-            tabulate(problem, self.pruned, layout, self.tail),
+            weights,
             problem.course,
             self.source_weights(),
-            problem.origin.window,
-            colour_classes(layout) if inward is None else [inward, inward[::-1].copy()],
+            self.pruned.window,
+            colour_classes(layout, kind) if inward is None else [inward, inward[::-1].copy()],
             not self.is_forest,
             int(layout.inbox[-1]),
         )
@@ -90,7 +92,7 @@ class Propagation:
             return Credit(reading.seeded, layout.neighbour, infectee, reading.infector)
 
         # With an unknown start, the outside source can tie with a contact and shares the credit.
-        ties = origin.window > 0 and not (self.is_forest and origin.count == 1)
+        ties = self.pruned.window > 0 and not (self.is_forest and origin.count == 1)
         source = solved.reading.seeded.sum(axis=1) if ties else solved.source
         expected = float(source.sum())
         return Beliefs(

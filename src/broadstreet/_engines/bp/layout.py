@@ -54,7 +54,7 @@ def lay_out(problem: Problem, pruned: Pruned) -> Layout:
     kept, folded = spans[:, 0] <= spans[:, 1], spans[:, 2] <= spans[:, 3]
 
     # Each candidate needs a place for every step at which it could be infected from outside.
-    latest = np.minimum(pruned.bounds.t_high, problem.origin.window)
+    latest = np.minimum(pruned.bounds.t_high, pruned.window)
     source_last = np.where(pruned.candidates, latest - 1, -NEVER)
     covered = np.maximum(spans[:, 1::2] - spans[:, ::2] + 1, 0).sum(axis=1)
     room = np.bincount(network.ends.ravel(), covered, people)

@@ -35,12 +35,15 @@ def _peel(slot_start: Ints, neighbour: Ints, degree: Ints, order: Ints) -> int:
     return done
 
 
-def colour_classes(layout: Layout) -> list[Ints]:
-    """Groups with no edge inside, so their people can be updated at once and in any order."""
+def colour_classes(layout: Layout, kind: Ints) -> list[Ints]:
+    """Groups with no edge inside, so their people can be updated at once and in any order.
+
+    Nearby people of one `kind` and degree are put in a row, which makes branches predictable.
+    """
     people = len(layout.slot_start) - 1
     colour = np.full(people, -1)
     _colour(layout.slot_start, layout.neighbour, colour, np.full(people + 1, -1))
-    order = np.argsort(colour, kind="stable")
+    order = np.lexsort([np.diff(layout.slot_start), kind, np.arange(people) // 4096, colour])
     return np.split(order, np.cumsum(np.bincount(colour))[:-1])
 
 

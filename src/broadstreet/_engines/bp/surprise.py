@@ -24,7 +24,7 @@ from broadstreet._types import Floats
 
 FALSE_ALARMS = 1e-3  # about how often correct data would have any row flagged
 # The check is skipped past this many histories × contacts. A snapshot has no dates to mistype.
-_MOST_WORK, _MOST_WORK_FOR_A_SNAPSHOT = 2e9, 3e5
+_MOST_WORK, _MOST_WORK_FOR_A_SNAPSHOT = 2e9, 5e4
 _MOST_ROWS_EACH, _MOST_NAMED = 4, 3
 
 

@@ -27,6 +27,7 @@ from broadstreet._engines.bp.numbers import (
     like,
     load,
     parts,
+    prefetch,
     put,
     shifted,
     spread,
@@ -64,6 +65,7 @@ Z_MANTISSA, Z_EXPONENT, SOURCE_MANTISSA, SOURCE_EXPONENT, CHANGE = range(5)
 
 # Below this, floats may have lost terms that matter, and the update is redone in wide numbers.
 _SMALLEST_SAFE_Z = 1e-200
+_FITS_IN_CACHE, _LOOKED_AHEAD = 500_000, 8  # numbers in all messages; neighbours
 
 
 class Prior(NamedTuple):
@@ -327,9 +329,8 @@ def _sum_beliefs(weights: Weights, work: Work, person: Person, block: int) -> tu
 def _step_forward(work: Work, cell: int, place: int, waiting: Number) -> Number:
     """Of the weight that has not yet transmitted to k, add to A what does now. Returns the rest."""
     signs, at = load(work.signs, place * LANES), cell * PACKS + OUT_A
-    sent = load(work.packs, at)
-    more = sent + waiting * get(work.cells, cell * CELL + HAZARD)
-    store(work.packs, at, where_negative(signs, more, sent))
+    infectious = where_negative(signs, waiting, 0.0)
+    store(work.packs, at, load(work.packs, at) + infectious * get(work.cells, cell * CELL + HAZARD))
     return where_negative(signs, waiting * get(work.cells, cell * CELL + ESCAPE), waiting)
 
 
@@ -433,6 +434,21 @@ def _blend(messages: Array, at: int, new: Number, keep: float) -> Number:
 
 
 @helper
+def _look_ahead(layout: Layout, weights: Weights, messages: Array, person: Person) -> None:
+    """Fetch what the next update needs from all over the memory, while this one computes."""
+    ages = weights.hazard.shape[1]
+    for slot in range(person.slot, person.slot + min(person.degree, _LOOKED_AHEAD)):
+        inbox, outbox = entry(layout.inbox, slot), entry(layout.outbox, slot)
+        for at in range(0, min(entry(layout.inbox, slot + 1) - inbox + 7, 64), 8):
+            prefetch(messages, inbox + at)
+            prefetch(messages, outbox + at)
+        arrow = _run(layout.runs, entry(layout.run_start, slot))[2]
+        prefetch(weights.hazard, arrow * ages)
+        prefetch(weights.escape, arrow * ages)
+        prefetch(weights.peak, arrow)
+
+
+@helper
 def _has_drifted(layout: Layout, messages: Array, person: Person, settled: float) -> bool:
     drift = 0.0
     for slot in range(person.slot, person.slot + person.degree):
@@ -452,9 +468,9 @@ def update_people(
 ) -> int:
     """Update people in order. Returns how many were done before one whose Z was too small."""
     keep_loops_rolled()
-    wide = work.cells.itemsize > 8
+    wide, is_large = work.cells.itemsize > 8, len(state.messages) > _FITS_IN_CACHE
     for position in range(len(people)):
-        person = locate(layout, np.int64(people[position]))  # type: ignore[arg-type]
+        person = locate(layout, entry(people, position))
         report = state.reports[person.number]
         due = schedule.prior_moved and prior.chance[person.number] > 0
         due |= not schedule.send or report[Z_MANTISSA] == 0
@@ -464,6 +480,8 @@ def update_people(
         if state.needs_wide[person.number] and not wide:
             return position
 
+        if is_large and position + 1 < len(people):
+            _look_ahead(layout, weights, state.messages, locate(layout, entry(people, position + 1)))
         gather_messages(layout, weights, state.messages, work, person)
         untouched = gather_prior(layout, prior, work, person)
         infected, source = spread(like(work.rows, 0.0)), spread(like(work.rows, 0.0))

@@ -53,7 +53,7 @@ class _Store(NamedTuple):
     blocks: Ints
     values: Floats
     used: Ints  # blocks, values
-    seen: Ints  # a hash table of people, by their weights
+    seen: Ints  # a hash table of people, by what decides their weights
 
 
 def tabulate(problem: Problem, pruned: Pruned, layout: Layout, tail: float) -> Weights:
@@ -73,7 +73,7 @@ def tabulate(problem: Problem, pruned: Pruned, layout: Layout, tail: float) -> W
         np.empty((1 << 10, 4), np.int64),
         np.empty(1 << 16),
         np.zeros(2, np.int64),
-        np.full(1 << 16, -1),
+        np.full(4093, -1),
     )
     done = 0
     while (done := _fill(rules, layout.grid_start, layout.grid, store, done)) < problem.people:
@@ -100,6 +100,11 @@ def _fill(rules: _Rules, grid_start: Ints, grids: Ints, store: _Store, resume: i
         grid = grids[grid_start[person] : grid_start[person + 1]]
         if len(grid) == 0:
             continue
+        twin = _find_twin(rules, grid_start, grids, store.seen, person)
+        if twin >= 0:
+            for side in range(2):
+                store.block_range[person, side] = store.block_range[twin, side]
+            continue
         blocks_before, values_before = store.used[0], store.used[1]
         ranges = _cut_ranges(rules, person, grid, marks, cuts)
         rows = _places_up_to(grid, rules.bounds.t_high[person] - 1)
@@ -109,7 +114,6 @@ def _fill(rules: _Rules, grid_start: Ints, grids: Ints, store: _Store, resume: i
                 store.used[0], store.used[1] = blocks_before, values_before
                 return person
         store.block_range[person, 0], store.block_range[person, 1] = blocks_before, store.used[0]
-        _share_if_seen(store, person, values_before)
     return len(grid_start) - 1
 
 
@@ -184,7 +188,7 @@ def _add_lanes(
         )
     lane = 0
     for o in range(o_low, o_high + 1):
-        for cut in range(len(cuts) - 1):
+        for cut in range(len(cuts) - 2, -1, -1):  # Any half-empty block is then the shortest.
             low, high = cuts[cut], cuts[cut + 1] - 1
             if high < min(o, rules.steps):
                 continue
@@ -233,26 +237,29 @@ def _add_block(
 
 
 @helper
-def _share_if_seen(store: _Store, person: int, offset: int) -> None:
-    """If an earlier person has the blocks just added, point to theirs and take these back."""
-    first, end = store.block_range[person, 0], store.block_range[person, 1]
-    size = store.used[1] - offset
-    if size == 0:
-        return
-    digest = 0.0
-    for at in range(size):
-        digest += store.values[offset + at] * (1.0 + 0.618 * at)
-    key = int(digest * 1e9 % 65521.0)
-    other, store.seen[key] = store.seen[key], person
-    if other < 0 or store.block_range[other, 1] - store.block_range[other, 0] != end - first:
-        return
-    theirs = store.block_range[other, 0]
-    for block in range(end - first):
-        for column in range(OFFSET):
-            if store.blocks[first + block, column] != store.blocks[theirs + block, column]:
-                return
-    for at in range(size):
-        if store.values[offset + at] != store.values[store.blocks[theirs, OFFSET] + at]:
-            return
-    store.block_range[person, 0], store.block_range[person, 1] = theirs, theirs + end - first
-    store.used[0], store.used[1] = first, offset
+def _find_twin(rules: _Rules, grid_start: Ints, grids: Ints, seen: Ints, person: int) -> int:
+    """An earlier person with the same grid, bounds, law and observations, or −1."""
+    evidence, digest = rules.evidence, rules.course.period_of[person]
+    for bound in rules.bounds:
+        digest = 31 * digest + bound[person]
+    for at in range(grid_start[person], grid_start[person + 1]):
+        digest = 31 * digest + grids[at]
+    for row in range(evidence.start[person], evidence.start[person + 1]):
+        digest = 961 * digest + 31 * evidence.kind[row] + evidence.first[row]
+    other, seen[digest % len(seen)] = seen[digest % len(seen)], person
+    if not 0 <= other < person or rules.course.period_of[other] != rules.course.period_of[person]:
+        return -1
+    same = _same_rows(grid_start, grids, person, other)
+    for bound in rules.bounds:
+        same &= bound[other] == bound[person]
+    for column in (evidence.kind, evidence.first, evidence.last):
+        same &= _same_rows(evidence.start, column, person, other)
+    return other if same else -1
+
+
+@helper
+def _same_rows(start: Ints, values: Ints, one: int, other: int) -> bool:
+    same = start[one + 1] - start[one] == start[other + 1] - start[other]
+    for at in range(start[one + 1] - start[one]):
+        same = same and values[start[one] + at] == values[start[other] + at]
+    return bool(same)

@@ -86,7 +86,7 @@ def build_world(problem: Problem, pruned: Pruned, most: int) -> Built | None:
         log_escape,
         -np.expm1(log_escape),
         odds,
-        problem.origin.window,
+        pruned.window,
     )
     _fold_and_total(world, folded)
     return Built(world, people, len(contacts) // 2)
