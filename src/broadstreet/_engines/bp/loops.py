@@ -27,17 +27,22 @@ _SETTLED = 0.1  # of the tolerance: people whose messages drifted less are skipp
 class Balance:
     """Moves the log of the price until the expected number of sources is on target."""
 
-    EXCESS, SLACK = 0.02, 0.008
+    EXCESS, SLACK = 0.02, 0.008  # for one source
+    # Where the count barely responds, chasing it keeps the messages moving, so the slack grows.
+    STRICT_SWEEPS, LOOSE_SWEEPS, LOOSENING = 40, 60, 1.04
     LOWEST, HIGHEST = math.log(1e-30), math.log(10.0)
     LARGEST_MOVE = 0.25
 
     def __init__(self, count: float, log_price: float) -> None:
-        self.target, self.log_price = count + self.EXCESS, log_price
+        self.target, self.log_price = count + self.EXCESS * math.sqrt(count), log_price
+        self._slack, self._sweeps = self.SLACK * math.sqrt(count), 0
         self._gain, self._last_error = 1.0, 0.0
 
     def move(self, expected: float) -> bool:
         """Answer a sweep that expected so many sources. Returns whether the price changed."""
-        if abs(expected - self.target) <= self.SLACK:
+        self._sweeps += 1
+        loosened = self.LOOSENING ** min(max(self._sweeps - self.STRICT_SWEEPS, 0), self.LOOSE_SWEEPS)
+        if abs(expected - self.target) <= self._slack * loosened:
             return False
         error = math.log(self.target / max(expected, 1e-300))
         # Near the target the count barely responds, so the gain grows until it overshoots.
