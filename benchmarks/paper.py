@@ -53,7 +53,9 @@ class Experiments:
     def transmission(self) -> pd.DataFrame:
         settings = [("scale-free", 5, 0.5), ("rrg", 10, 0.5), ("rrg", 10, 1.0), ("rrg", 5, 1.0)]
         figure, tables = Figure((12, 6), layout="constrained"), {}
-        for (top, bottom), (network, steps, recovery) in zip(figure.subplots(2, 4).T, settings, strict=True):
+        for (top, bottom), (network, steps, recovery) in zip(
+            figure.subplots(2, 4).T, settings, strict=True
+        ):
             name = f"{network}, T = {steps}, recovery {recovery:g}"
             cases = {x: Case(network, steps, x, recovery) for x in TRANSMISSIONS}
             tables[name] = self._over(cases, "transmission")
@@ -65,7 +67,9 @@ class Experiments:
         return _wide(table, ["network", "transmission"])
 
     def hidden(self) -> pd.DataFrame:
-        table = self._over({x: Case("rrg", 10, 0.5, 1.0, x) for x in (0.0, 0.3, 0.6, 0.9)}, "hidden")
+        table = self._over(
+            {x: Case("rrg", 10, 0.5, 1.0, x) for x in (0.0, 0.3, 0.6, 0.9)}, "hidden"
+        )
         figure = Figure((9, 3.4), layout="constrained")
         left, right = figure.subplots(1, 2)
         _lines(left, table, "hidden", "first").legend()
@@ -87,7 +91,9 @@ class Experiments:
         def trial(seed: int) -> dict[str, float]:
             times = reconstruct(seed)
             return {
-                "coverage of 90% intervals": times["infection"].between(times["low"], times["high"]).mean(),
+                "coverage of 90% intervals": times["infection"]
+                .between(times["low"], times["high"])
+                .mean(),
                 "correlation with the truth": times["infection"].corr(times["mean"]),
                 "source first": float(times["probability"].argmax() == 0),
                 "converged": float(times["converged"].all()),
@@ -112,7 +118,10 @@ class Experiments:
             outbreak = bs.simulate(contacts, model, end=case.steps, min_size=400, seed=0)
             fitted = bs.fit(contacts, outbreak.observations(), bs.Model(0.2, 0.2), method="bp")
             around = np.linspace(-0.15, 0.15, 21 if self._outbreaks >= 300 else 5)
-            values = {"transmission": model.transmission + around, "recovery": model.recovery + around}
+            values = {
+                "transmission": model.transmission + around,
+                "recovery": model.recovery + around,
+            }
             for axes, method in zip(column, ["bp", "dmp"], strict=True):
                 grid = fitted.likelihood_grid(values, method=method).set_index(list(values))
                 height = grid["log_likelihood"] - grid["log_likelihood"].max()
@@ -128,7 +137,9 @@ class Experiments:
         contacts, model = Case("rrg", 8, 0.5, 1.0).load()
 
         def area(count: int, seed: int) -> dict[str, float]:
-            outbreak = bs.simulate(contacts, model, end=8, sources=count, min_size=10 + count, seed=seed)
+            outbreak = bs.simulate(
+                contacts, model, end=8, sources=count, min_size=10 + count, seed=seed
+            )
             options = {"max_age": MAX_AGE, "method": "bp", "threads": 1}
             found = bs.infer(contacts, outbreak.observations(), model, sources=count, **options)
             chances = outbreak.history().merge(found.sources())
@@ -139,7 +150,9 @@ class Experiments:
         return pd.DataFrame(areas).rename_axis("sources", axis=1).agg(["mean", "sem"]).T
 
     def real(self) -> pd.DataFrame:
-        cases = [Case("gallery", t) for t in (20, 30)] + [Case("sexual", t) for t in (5, 10, 15, 20)]
+        cases = [Case("gallery", t) for t in (20, 30)] + [
+            Case("sexual", t) for t in (5, 10, 15, 20)
+        ]
         if not cases[0].is_available():
             return pd.DataFrame([SKIPPED])
         trials = {f"{case.network}, T = {case.steps}": make_trials(case) for case in cases}
@@ -156,7 +169,9 @@ class Experiments:
     def trees(self) -> pd.DataFrame:
         rows = {}
         for name, (edges, states, *disease, steps) in TREES.items():
-            seen = pd.DataFrame({"id": range(1, len(states) + 1), "state": [*states], "time": steps})
+            seen = pd.DataFrame(
+                {"id": range(1, len(states) + 1), "state": [*states], "time": steps}
+            )
             for method in ("bp", "dmpr", "dmp"):
                 contacts = pd.DataFrame(edges, columns=["i", "j"])
                 best = bs.infer(contacts, seen, bs.Model(*disease), method=method).sources()

@@ -61,7 +61,9 @@ def star(leaves: int) -> tuple[Any, ...]:
     return contacts, outbreak.observations(0.9), model
 
 
-def sweeps(make: Callable[..., Any], *size: Any, threads: int = 1, **shape: Any) -> dict[str, float]:
+def sweeps(
+    make: Callable[..., Any], *size: Any, threads: int = 1, **shape: Any
+) -> dict[str, float]:
     """The time of a whole inference with a fixed number of sweeps, and the process's peak."""
     warnings.simplefilter("ignore", bs.InferenceWarning)
 
@@ -82,9 +84,13 @@ def show(rows: dict[str, dict[str, float]]) -> None:
 
 
 def threads() -> None:
-    times = np.array([[apart(sweeps, town, 100_000, threads=n)["seconds"] for n in (1, 2)] for _ in range(3)])
+    times = np.array(
+        [[apart(sweeps, town, 100_000, threads=n)["seconds"] for n in (1, 2)] for _ in range(3)]
+    )
     one, two = np.median(times, axis=0)
-    print(f"100,000 people: {one:.2f} s on one thread, {two:.2f} s on two: {one / two:.2f}× (target 1.7)")
+    print(
+        f"100,000 people: {one:.2f} s on one thread, {two:.2f} s on two: {one / two:.2f}× (target 1.7)"
+    )
 
 
 def million() -> None:
@@ -93,7 +99,11 @@ def million() -> None:
 
 
 def growth() -> None:
-    shapes = {"10,000 people": {}, "10 × the steps": {"steps": 200}, "10 × the degree": {"degree": 40}}
+    shapes = {
+        "10,000 people": {},
+        "10 × the steps": {"steps": 200},
+        "10 × the degree": {"degree": 40},
+    }
     show({name: apart(sweeps, town, 10_000, threads=2, **shape) for name, shape in shapes.items()})
     show({f"{n} rows an edge": apart(sweeps, town, 10_000, threads=2, rows=n) for n in (2, 20)})
 
@@ -143,18 +153,27 @@ def peak() -> None:
     problem = Study(contacts, seen, Assumptions(0, sources=None, source_prior=1e-5)).problem(model)
     sweeper = Sweeper(Propagation(problem, prune(problem)).share(), False, 1)
     layout, weights = sweeper.share[:2]
-    sweep = min(seconds(lambda: sweeper.sweep(Strength(), Schedule(True, 0.0, -1.0, False))) for _ in range(5))
+    sweep = min(
+        seconds(lambda: sweeper.sweep(Strength(), Schedule(True, 0.0, -1.0, False)))
+        for _ in range(5)
+    )
     blocks = weights.blocks[: weights.block_range.max()]
     # A pack of 4 costs 26 operations at a place with weights, and 8 at one without.
-    each = 26 * (blocks[:, ROWS_END] - blocks[:, FIRST]) + 8 * (blocks[:, END] - blocks[:, ROWS_END])
+    each = 26 * (blocks[:, ROWS_END] - blocks[:, FIRST]) + 8 * (
+        blocks[:, END] - blocks[:, ROWS_END]
+    )
     running = np.r_[0, np.cumsum(4 * each)]
     operations = np.diff(running[weights.block_range])[:, 0] @ np.diff(layout.slot_start)
     matrix, (source, target) = np.ones((2000, 2000)), np.ones((2, 50_000_000))
     with threadpool_limits(1):
         flops = 2 * 2000**3 / min(seconds(lambda: matrix @ matrix) for _ in range(3))
-    bandwidth = 2 * source.nbytes / min(seconds(lambda: np.copyto(target, source)) for _ in range(3))
+    bandwidth = (
+        2 * source.nbytes / min(seconds(lambda: np.copyto(target, source)) for _ in range(3))
+    )
     traffic, edges = 3 * sweeper.state.messages.nbytes, len(layout.neighbour) / 2
-    print(f"an edge: {1e9 * sweep / edges:.0f} ns a sweep, {traffic / 3 / edges:.0f} bytes of messages")
+    print(
+        f"an edge: {1e9 * sweep / edges:.0f} ns a sweep, {traffic / 3 / edges:.0f} bytes of messages"
+    )
     print(f"arithmetic: {operations / sweep / 1e9:.1f} of {flops / 1e9:.1f} GFLOP/s")
     print(f"memory: {traffic / sweep / 1e9:.1f} of {bandwidth / 1e9:.1f} GB/s")
 
@@ -174,7 +193,9 @@ def cluster() -> None:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (threads, million, growth, hub, village, start_up, peak, cluster)}
+    parts = {
+        f.__name__: f for f in (threads, million, growth, hub, village, start_up, peak, cluster)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     print(machine())

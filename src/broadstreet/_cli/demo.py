@@ -23,7 +23,9 @@ def demo(
     from broadstreet._report.text import answer_lines, csv_text, percent, when
 
     contacts = ward_contacts(whole(seed, "--seed", 0))
-    model = bs.Model(transmission=0.15, recovery=0.15, incubation_period=[0, 0, 0.1, 0.2, 0.3, 0.2, 0.1, 0.1])
+    model = bs.Model(
+        transmission=0.15, recovery=0.15, incubation_period=[0, 0, 0.1, 0.2, 0.3, 0.2, 0.1, 0.1]
+    )
     end = pd.Timestamp(_FIRST_DAY) + pd.Timedelta(days=_DAYS)
     outbreak = bs.simulate(contacts, model, end=end, min_size=15, seed=seed)
     seen = [outbreak.observations(hidden=0.3, kind=kind) for kind in ("onset", "state")]
@@ -38,7 +40,9 @@ def demo(
     truth = outbreak.history().set_index("id")["infection"]
     times = posterior.infection_times().set_index("id")
     rows = []
-    for name, chance in posterior.sources().head(len(posterior.source_set(0.999)))[:6].itertuples(index=False):
+    for name, chance in (
+        posterior.sources().head(len(posterior.source_set(0.999)))[:6].itertuples(index=False)
+    ):
         really = when(truth[name], truth[name]) if name in truth else "never"
         mark = "the source" if name in outbreak.sources else ""
         rows.append([name, percent(chance), when(*times.loc[name, ["low", "high"]]), really, mark])

@@ -81,9 +81,10 @@ class PartitionedSweeper:
     def close(self) -> None:
         """Free the workers' memory."""
         self._last = []
-        for number, address in enumerate(self._workers):
-            with contextlib.suppress(Exception):  # It may be dead, and then holds nothing.
-                self.client.run(worker.release, f"{self._name}-{number}", workers=[address])
+        with contextlib.suppress(Exception):  # A dead worker holds nothing.
+            alive = [k for k, at in enumerate(self._workers) if at in self.client.nthreads()]
+            freed = [self._submit(k, worker.release, f"{self._name}-{k}") for k in alive]
+            list(finishing(self.client, freed, [self._workers[k] for k in alive]))
 
 
 def _joined(pieces: Any, places: list[Ints]) -> Array:

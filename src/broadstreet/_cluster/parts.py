@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from broadstreet._engines.bp.layout import ARROW, Layout
+from broadstreet._engines.bp.numbers import LANES
 from broadstreet._engines.bp.sweeper import Share
 from broadstreet._engines.bp.weights import FIRST, OFFSET, ROWS, ROWS_END, Weights
-from broadstreet._engines.bp.numbers import LANES
 from broadstreet._errors import InputError
 from broadstreet._types import Ints
 

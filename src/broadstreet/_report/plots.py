@@ -97,7 +97,9 @@ def plot_tree(posterior: "Posterior") -> Figure:
     people = focus.likely_cases(posterior, TREE_PEOPLE)
     tree, earliest_first = focus.likely_tree(posterior, people), people.tolist()
     generation = {k: depth - 1 for k, depth in nx.shortest_path_length(tree, -1).items()}
-    walk = nx.dfs_preorder_nodes(tree, -1, sort_neighbors=lambda some: sorted(some, key=earliest_first.index))
+    walk = nx.dfs_preorder_nodes(
+        tree, -1, sort_neighbors=lambda some: sorted(some, key=earliest_first.index)
+    )
     order = list(walk)[1:]
     figure, axes = _figure(1.3 + 0.19 * len(order))
     likely: dict[str, Any] = {"color": BLUE, "linewidth": 1.8}
@@ -110,7 +112,9 @@ def plot_tree(posterior: "Posterior") -> Figure:
             axes.plot(*corner, **(likely if chance >= 0.5 else doubtful), zorder=2 + chance)
         marker = {"marker": "o" if x else "D", "color": BLUE if x else ORANGE}
         axes.plot([x], [row], **marker, markersize=5, zorder=4)
-        axes.annotate(f"{chance:.0%}", (x, row), (6, 0), textcoords="offset points", va="center", size=8)
+        axes.annotate(
+            f"{chance:.0%}", (x, row), (6, 0), textcoords="offset points", va="center", size=8
+        )
     _name_rows(axes, posterior._run.study.people.ids[order])
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     axes.grid(axis="y", color="#f0f0f0")

@@ -77,7 +77,7 @@ def contact_table(source: Any, reading: Reading) -> Table:
     roles = header.find(_recognise)
     if roles is None and not (sheet.has_header or header.by_name or sheet.cells.shape[1] < 2):
         roles = guess_roles(sheet)
-    if roles is not None and stays.ROLES <= roles.keys():
+    if roles is not None and roles.keys() >= stays.ROLES:
         return stays.to_contacts(sheet, header.columns(roles), reading.day_first)
     if roles is None or min(roles.get("i", -1), roles.get("j", -1)) < 0:
         raise header.missing("contacts need two people, i and j", "i=NAME,j=NAME,time=NAME")

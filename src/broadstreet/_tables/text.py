@@ -73,16 +73,24 @@ def parse(text: str, origin: Provenance) -> Sheet:
     usual = Counter(widths).most_common(1)[0][0]
     origin.decimal_comma = separator == ";"
 
-    comments = []
+    comments: list[str] = []
+    unclear: list[int] = []
 
     def drop_comment(line: re.Match[str]) -> str:
         if re.match(r'\s*"?[#%]\w', line[0]) and _widths([line[0]], separator) == [usual]:
+            if line.start() > 0 and not re.search(r"[\s,;|]\"?[#%]\w", line[0]):
+                unclear.append(line.start())
             return line[0]  # a full row whose first id is like "#12"
         comments.append(line[0].strip())
         return ""
 
     if any(mark in text for mark in ("#", "%", "//")):
-        text = _COMMENT.sub(drop_comment, text)
+        whole, text = text, _COMMENT.sub(drop_comment, text)
+        if unclear:
+            origin.problem(
+                "a full row that begins with # or % is data. A comment has a space after its sign.",
+                [whole.count("\n", 0, at) + 1 for at in unclear[:100]],
+            )
     return Sheet(_cells(text, separator, max(widths), origin), origin, False, comments)
 
 

@@ -93,7 +93,9 @@ def _compact_dates(values: Array) -> pd.DatetimeIndex | None:
     """Dates written as 20240301."""
     if not _within(values, (19_000_101, 21_000_101)) or np.nansum(values % 1):
         return None
-    dates = pd.to_datetime(pd.Index(values).astype("Int64"), format="%Y%m%d", errors="coerce")
+    dates = pd.to_datetime(
+        pd.Index(values).astype("Int64").astype(str), format="%Y%m%d", errors="coerce"
+    )
     return dates if dates.isna().sum() == np.isnan(values).sum() else None
 
 

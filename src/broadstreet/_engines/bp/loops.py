@@ -41,7 +41,9 @@ class Balance:
     def move(self, expected: float) -> bool:
         """Answer a sweep that expected so many sources. Returns whether the price changed."""
         self._sweeps += 1
-        loosened = self.LOOSENING ** min(max(self._sweeps - self.STRICT_SWEEPS, 0), self.LOOSE_SWEEPS)
+        loosened = self.LOOSENING ** min(
+            max(self._sweeps - self.STRICT_SWEEPS, 0), self.LOOSE_SWEEPS
+        )
         if abs(expected - self.target) <= self._slack * loosened:
             return False
         error = math.log(self.target / max(expected, 1e-300))

@@ -481,7 +481,9 @@ def update_people(
             return position
 
         if is_large and position + 1 < len(people):
-            _look_ahead(layout, weights, state.messages, locate(layout, entry(people, position + 1)))
+            _look_ahead(
+                layout, weights, state.messages, locate(layout, entry(people, position + 1))
+            )
         gather_messages(layout, weights, state.messages, work, person)
         untouched = gather_prior(layout, prior, work, person)
         infected, source = spread(like(work.rows, 0.0)), spread(like(work.rows, 0.0))
