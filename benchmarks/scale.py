@@ -88,9 +88,7 @@ def threads() -> None:
         [[apart(sweeps, town, 100_000, threads=n)["seconds"] for n in (1, 2)] for _ in range(3)]
     )
     one, two = np.median(times, axis=0)
-    print(
-        f"100,000 people: {one:.2f} s on one thread, {two:.2f} s on two: {one / two:.2f}× (target 1.7)"
-    )
+    print(f"100,000 people: one thread {one:.2f} s, two {two:.2f} s: {one / two:.2f}× (target 1.7)")
 
 
 def million() -> None:
@@ -171,9 +169,7 @@ def peak() -> None:
         2 * source.nbytes / min(seconds(lambda: np.copyto(target, source)) for _ in range(3))
     )
     traffic, edges = 3 * sweeper.state.messages.nbytes, len(layout.neighbour) / 2
-    print(
-        f"an edge: {1e9 * sweep / edges:.0f} ns a sweep, {traffic / 3 / edges:.0f} bytes of messages"
-    )
+    print(f"an edge: {1e9 * sweep / edges:.0f} ns a sweep, {traffic / 3 / edges:.0f} message bytes")
     print(f"arithmetic: {operations / sweep / 1e9:.1f} of {flops / 1e9:.1f} GFLOP/s")
     print(f"memory: {traffic / sweep / 1e9:.1f} of {bandwidth / 1e9:.1f} GB/s")
 

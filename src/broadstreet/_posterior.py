@@ -1,6 +1,7 @@
 """Beliefs become answers, with the user's own ids and dates."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -53,7 +54,7 @@ class Posterior:
         diagnostics: The method, convergence, warnings and assumptions.
     """
 
-    def __init__(self, run: Run, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> None:
+    def __init__(self, run: Run, notes: Sequence[str] = (), doubts: Sequence[str] = ()) -> None:
         self._run, self._ids, self._clock = run, run.study.people.ids, run.study.clock
         self._forecast = run
         beliefs = run.beliefs
@@ -64,7 +65,7 @@ class Posterior:
             beliefs.reason,
             beliefs.converged,
             beliefs.iterations,
-            [*run.study.problems(), *warnings, *beliefs.warnings, *run.surprises()],
+            [*run.study.problems(), *doubts, *beliefs.warnings, *run.surprises()],
             [run.study.summary(), *notes, *run.study.notes()],
             beliefs.figures,
         )
@@ -117,8 +118,6 @@ class Posterior:
         """
         step = self._step(time)
         if step > self._forecast.study.clock.steps:
-            import warnings
-
             self._forecast = self._run.until(step)
             for text in self._forecast.beliefs.warnings:
                 warnings.warn(f"In the forecast: {text}", InferenceWarning, stacklevel=2)
@@ -159,7 +158,7 @@ class Posterior:
         return pd.DataFrame({**columns, "probability": np.minimum(credit.probability[order], 1.0)})
 
     def onward_infections(self) -> pd.DataFrame:
-        """How many people each person is expected to have infected, the most first: id, expected."""
+        """How many others each person is expected to have infected, most first: id, expected."""
         credit = self._run.credit
         expected = np.bincount(credit.infector, credit.probability, len(self._ids))
         order = np.argsort(-expected, kind="stable")

@@ -14,7 +14,7 @@ from broadstreet._problem.study import Study
 
 class Run:
     def __init__(self, study: Study, model: Model, method: str, settings: Settings) -> None:
-        self.study, self.model, self.settings = study, model, settings
+        self.study, self.model, self.method, self.settings = study, model, method, settings
         if method == "jordan":  # It looks only at who met whom.
             model = Model(0.5, 0.5, latent_period=model.latent_period)
         self.problem = study.problem(model)
@@ -43,7 +43,7 @@ class Run:
             return self.beliefs.draws(count)
         if not self._sampled.converged:
             raise InputError(
-                "Whole outbreaks come from the sampler, and its chains did not mix on this problem. "
+                "Whole outbreaks come from the sampler, and its chains did not mix here. "
                 "Infer with the method 'sample' and more sweeps (max_iterations)."
             )
         assert self._sampled.draws is not None
@@ -65,7 +65,7 @@ class Run:
     def until(self, steps: int) -> "Run":
         """The same inference carried on to a later step."""
         quiet = replace(self.settings, progress=False, client=None)
-        return Run(self.study.until(steps), self.model, self.beliefs.method, quiet)
+        return Run(self.study.until(steps), self.model, self.method, quiet)
 
     def surprises(self) -> list[str]:
         """A warning for each observation that the others make very unlikely."""

@@ -19,9 +19,7 @@ def test_states_in_any_spelling():
     seen = table("Case_ID,Status,Day|a, Infected ,1|b,s,2|c,RECOVERED,3|d,Positive,4")
     assert list(bs.read_observations(seen)["state"]) == ["I", "S", "R", "positive"]
     assert list(bs.read_observations(table("i,state,t|1,0,5|2,1,5|3,2,5"))["state"]) == [*"SIR"]
-    with pytest.raises(
-        bs.InputError, match="row 1: 1 in the column 'state' is not a state|rows 0 and 1"
-    ):
+    with pytest.raises(bs.InputError, match="rows 0 and 1: 0 in the column 'state' is not a state"):
         bs.read_observations(table("id,state,time|1,0,5|2,1,5"))
 
 

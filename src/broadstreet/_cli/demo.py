@@ -31,7 +31,7 @@ def demo(
     seen = [outbreak.observations(hidden=0.3, kind=kind) for kind in ("onset", "state")]
     observations = pd.concat(seen, ignore_index=True)
     print(
-        f"A simulated outbreak on a hospital ward infected {outbreak.size} people in {_DAYS} days.\n"
+        f"A simulated outbreak on a ward infected {outbreak.size} people in {_DAYS} days.\n"
         "Broadstreet sees the contacts and, for 70% of the people, any onset and their last state."
     )
     posterior = bs.infer(contacts, observations, model, method="bp")

@@ -152,7 +152,9 @@ Method = Annotated[
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Spread a command's groups into flags for Typer, and turn its errors into exit codes."""
     own = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
+    }
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name not in groups]
     for group in groups.values():
         for p in inspect.signature(group).parameters.values():

@@ -13,6 +13,8 @@ from broadstreet._engines.bp.numbers import LANES
 from broadstreet._engines.bp.sweeper import Share
 from broadstreet._engines.bp.weights import FIRST, OFFSET, ROWS, ROWS_END, Weights
 from broadstreet._errors import InputError
+from broadstreet._problem.network import both_arrows
+from broadstreet._ragged import spans, starts
 from broadstreet._types import Ints
 
 Route = tuple[Ints, Ints]  # where some messages begin, and their lengths
@@ -39,19 +41,10 @@ def assign(layout: Layout, parts: int) -> Ints:
     return np.asarray(pymetis.part_graph(parts, graph, vweights=work)[1])
 
 
-def spans(begin: Ints, length: Ints) -> Ints:
-    """begin[0], begin[0] + 1, …, and so on for each entry."""
-    return np.asarray(np.repeat(begin - _starts(length)[:-1], length) + np.arange(length.sum()))
-
-
-def _starts(length: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(length)])
-
-
 def _take(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """For some rows of a ragged array: their new starts, and their entries' old positions."""
     length = start[rows + 1] - start[rows]
-    return _starts(length), spans(start[rows], length)
+    return starts(length), spans(start[rows], length)
 
 
 def cut(share: Share, part_of: Ints, number: int) -> tuple[Part, Ints, Ints]:
@@ -62,9 +55,9 @@ def cut(share: Share, part_of: Ints, number: int) -> tuple[Part, Ints, Ints]:
     fold_start, folds = _take(whole.fold_start, people)
     run_start, runs = _take(whole.run_start, slots)
     length, neighbour = np.diff(whole.inbox)[slots], whole.neighbour[slots]
-    inbox, is_remote = _starts(length), part_of[neighbour] != number
+    inbox, is_remote = starts(length), part_of[neighbour] != number
     outbox = inbox[np.searchsorted(whole.inbox[slots], whole.outbox[slots])]
-    outbox[is_remote] = inbox[-1] + _starts(length[is_remote])[:-1]
+    outbox[is_remote] = inbox[-1] + starts(length[is_remote])[:-1]
 
     own_runs, own_folds = whole.runs[runs], whole.folds[folds]
     spells = np.unique(np.concatenate([own_runs[:, ARROW], own_folds[:, ARROW]]) >> 1)
@@ -80,7 +73,7 @@ def cut(share: Share, part_of: Ints, number: int) -> tuple[Part, Ints, Ints]:
         colour[members] = group
     own = Share(
         layout,
-        _cut_weights(share.weights, people, (2 * spells[:, None] + [0, 1]).ravel()),
+        _cut_weights(share.weights, people, both_arrows(spells)),
         share.course._replace(period_of=share.course.period_of[people]),
         share.source_weights[people],
         share.window,
@@ -108,7 +101,7 @@ def _cut_weights(weights: Weights, people: Ints, arrows: Ints) -> Weights:
     blocks = weights.blocks[used]
     size = ROWS + LANES * (blocks[:, ROWS_END] - blocks[:, FIRST])
     values = weights.values[spans(blocks[:, OFFSET], size)]
-    blocks[:, OFFSET] = _starts(size)[:-1]
+    blocks[:, OFFSET] = starts(size)[:-1]
     block_range = np.searchsorted(used, weights.block_range[people])
     by_arrow = weights.hazard[arrows], weights.escape[arrows], weights.peak[arrows]
     return Weights(block_range, blocks, values, weights.never[people], *by_arrow)

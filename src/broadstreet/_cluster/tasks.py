@@ -104,7 +104,7 @@ class _Held:
     """Keeps Dask from looking inside a value for tasks."""
 
     def __init__(self, value: Any) -> None:
-        self.value = value.value if isinstance(value, _Held) else value
+        self.value: Any = value.value if isinstance(value, _Held) else value
 
 
 def _call(function: _Held, item: _Held) -> Any:

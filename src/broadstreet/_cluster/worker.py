@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from broadstreet._cluster.parts import Part, Route, spans
+from broadstreet._cluster.parts import Part, Route
 from broadstreet._engines.bp.layout import DRIFT
 from broadstreet._engines.bp.sweeper import Strength, Sweeper
 from broadstreet._engines.bp.update import Schedule
 from broadstreet._errors import ClusterError
+from broadstreet._ragged import spans
 from broadstreet._types import Array
 
 Post = dict[tuple[int, int], Array]  # messages, by their sender's colour and the other part

@@ -45,6 +45,13 @@ class Credit(NamedTuple):
     probability: Floats
 
 
+def pooled_credit(seeded: Floats, infector: Ints, infectee: Ints, probability: Floats) -> Credit:
+    """Credit in which a pair may be listed several times, added up."""
+    pairs, pair = np.unique(infector.astype(np.int64) * len(seeded) + infectee, return_inverse=True)
+    total = np.bincount(pair, probability).astype(float)
+    return Credit(seeded, pairs // len(seeded), pairs % len(seeded), total)
+
+
 class Draws(NamedTuple):
     """Whole outbreaks, each array of shape (outbreaks, people)."""
 

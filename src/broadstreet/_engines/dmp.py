@@ -15,9 +15,10 @@ from broadstreet._engines.parallel import map_threads
 from broadstreet._engines.refusals import refuse, require_one_source
 from broadstreet._problem import evidence as kinds
 from broadstreet._problem.course import AT_LEAST, BELOW, has_latency
-from broadstreet._problem.network import arrows_by_person
+from broadstreet._problem.network import arrows_by_person, both_arrows
 from broadstreet._problem.problem import Problem
 from broadstreet._problem.pruning import prune
+from broadstreet._ragged import spans
 from broadstreet._states import STATES
 from broadstreet._types import Bools, Floats, Ints
 
@@ -100,11 +101,10 @@ def build_graph(problem: Problem, silent: Bools) -> Graph:
     ends = network.ends[kept[first]]
     links_at, links = arrows_by_person(network._replace(ends=ends), problem.people)
     length = (network.last - network.first + 1)[kept]
-    each = np.repeat(np.arange(len(kept)), length)
-    step = np.arange(len(each)) - (np.cumsum(length) - length - network.first[kept])[each]
+    each, step = np.repeat(np.arange(len(kept)), length), spans(network.first[kept], length)
     each = each[np.argsort(step, kind="stable")]
-    link = (2 * pair[each, None] + [0, 1]).ravel()
-    hazard = -np.expm1(network.log_escape[(2 * kept[each, None] + [0, 1]).ravel(), 0])
+    link = both_arrows(pair[each])
+    hazard: Floats = -np.expm1(network.log_escape[both_arrows(kept[each]), 0])
     arrows_at = 2 * np.searchsorted(np.sort(step), np.arange(problem.steps + 1))
     recovery = problem.course.periods[problem.course.period_of, BELOW, 1]
     sender = ends.ravel()

@@ -128,10 +128,9 @@ class Enumeration:
         ):
             within = steps < table.shape[1]
             np.add.at(table, (owner[within], steps[within]), values[within] / z)
-        pairs = np.nonzero(sums.infector)
-        return timing, Credit(
-            seeded, *(self.people[side] for side in pairs), sums.infector[pairs] / z
-        )
+        one, other = np.nonzero(sums.infector)
+        links = self.people[one], self.people[other], sums.infector[one, other] / z
+        return timing, Credit(seeded, *links)
 
 
 def run(problem: Problem, settings: Settings) -> Beliefs:

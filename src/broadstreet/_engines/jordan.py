@@ -1,6 +1,6 @@
 """Jordan centrality, as a rival: the source is whoever is nearest to the farthest case.
 
-Distances run through everyone who may have been infected. Equal ones are split by the mean distance.
+Distances run through everyone who may have been infected. The mean distance breaks ties.
 """
 
 import numpy as np

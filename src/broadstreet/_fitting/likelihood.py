@@ -41,7 +41,9 @@ class Slope(NamedTuple):
 class Likelihood:
     """Keeps the messages between calls, as warm starts."""
 
-    def __init__(self, study: Study, parameters: Parameters, method: str, settings: Settings):
+    def __init__(
+        self, study: Study, parameters: Parameters, method: str, settings: Settings
+    ) -> None:
         self.study, self.parameters = study, parameters
         self.settings = replace(
             settings,

@@ -140,7 +140,7 @@ def _units(timed: list[Table], options: Assumptions) -> Clock:
     """A clock that knows the kind of time and the step, and no start yet."""
     named = {"start": options.start, "end": options.end}
     given = [read_time(value, name) for name, value in named.items() if value is not None]
-    samples = [table.columns["time"][0] for table in timed] or given
+    samples: list[Any] = [table.columns["time"][0] for table in timed] or given
     dated = any(isinstance(sample, pd.Timestamp) for sample in samples)
     zone = next((sample.tz for sample in samples if getattr(sample, "tz", None)), None)
     if dated:

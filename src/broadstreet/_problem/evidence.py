@@ -49,8 +49,8 @@ def sort_evidence(
     """Group rows by person. Also returns the position that each sorted row came from."""
     order = np.argsort(person, kind="stable")
     start = np.concatenate([[0], np.cumsum(np.bincount(person, minlength=people))])
-    columns = (column[order].astype(np.int64) for column in (kind, first, last))
-    return Evidence(start, *columns, *map(float, accuracy)), order  # type: ignore[arg-type, call-arg]
+    kind, first, last = (column[order].astype(np.int64) for column in (kind, first, last))
+    return Evidence(start, kind, first, last, *accuracy), order
 
 
 def owners(evidence: Evidence) -> Ints:

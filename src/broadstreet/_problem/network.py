@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from broadstreet._limits import require_memory
+from broadstreet._ragged import spans, starts
 from broadstreet._types import Bools, Floats, Ints
 
 # A certain transmission has −inf. Anything else stays above this, so its exp stays positive.
@@ -65,8 +66,7 @@ def find_spells(rows: Rows, people: int, steps: int) -> Spells:
         low, high = np.searchsorted(cuts, begins), np.searchsorted(cuts, begins + length)
         require_memory(64 * int((high - low).sum()), "overlapping contacts")
         row = np.repeat(row, high - low)
-        pieces = np.arange(len(row)) - (np.cumsum(high - low) - high)[row]
-        used, spell = np.unique(pieces, return_inverse=True)
+        used, spell = np.unique(spans(low, high - low), return_inverse=True)
         keys, lengths = cuts[used], cuts[used + 1] - cuts[used]
     pairs, first = np.divmod(keys, span)
     ends = np.stack(np.divmod(pairs, people), axis=1).astype(np.int32)
@@ -91,8 +91,12 @@ def weigh(spells: Spells, probability: Floats, infectiousness: Floats) -> Networ
         else:
             log_escape[:, :, age] = np.bincount(spells.spell, each, count)[:, None]
     np.maximum(log_escape, _LEAST_LOG_ESCAPE, out=log_escape, where=np.isfinite(log_escape))
-    log_escape = log_escape.reshape(2 * count, len(infectiousness))
-    return Network(spells.ends, spells.first, spells.last, log_escape)
+    by_arrow = log_escape.reshape(2 * count, len(infectiousness))
+    return Network(spells.ends, spells.first, spells.last, by_arrow)
+
+
+def both_arrows(spells: Ints) -> Ints:
+    return np.stack([2 * spells, 2 * spells + 1], axis=1).ravel()
 
 
 def open_arrows(network: Network) -> Bools:
@@ -103,5 +107,4 @@ def open_arrows(network: Network) -> Bools:
 def arrows_by_person(network: Network, people: int) -> tuple[Ints, Ints]:
     """Each person's outgoing arrows, by neighbour and time: `arrows[start[i]:start[i + 1]]`."""
     senders = network.ends.ravel()
-    start = np.concatenate([[0], np.cumsum(np.bincount(senders, minlength=people))])
-    return start, np.argsort(senders, kind="stable")
+    return starts(np.bincount(senders, minlength=people)), np.argsort(senders, kind="stable")

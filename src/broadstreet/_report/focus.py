@@ -67,7 +67,8 @@ def network(posterior: "Posterior", most: int) -> Drawing:
     pairs = np.unique(keys(ends[np.isin(ends, people).all(axis=1)]))
     links = np.stack([credit.infector, credit.infectee], axis=1)
     inside = np.isin(links, people).all(axis=1)
-    chance = np.bincount(keys(links[inside]), credit.probability[inside], len(people) ** 2)[pairs]
+    totals = np.bincount(keys(links[inside]), credit.probability[inside], len(people) ** 2)
+    chance = totals[pairs].astype(float)
     kept = np.argsort(-chance, kind="stable")[: min(_MOST_EDGES, 6 * len(people))]
     edges = np.stack(np.divmod(pairs[kept], len(people)), axis=1)
     return Drawing(people, _positions(len(people), edges, chance[kept]), edges, chance[kept])

@@ -81,7 +81,7 @@ def _svg(plot: Any, posterior: "Posterior") -> str:
     import matplotlib
 
     text = io.StringIO()
-    style = {"svg.fonttype": "none", "svg.hashsalt": plot.__name__, "text.usetex": False}
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": plot.__name__, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph"

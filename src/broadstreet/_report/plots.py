@@ -1,4 +1,4 @@
-"""The report's plots, as matplotlib figures. Colours are Okabe and Ito's, and never the only cue."""
+"""The plots, as matplotlib figures. Colours are Okabe and Ito's, and never the only cue."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any

@@ -81,7 +81,7 @@ def answer_lines(posterior: "Posterior") -> list[str]:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which readers here drop."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which reading drops."""
 
     def disarm(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_SIGNS) else cell

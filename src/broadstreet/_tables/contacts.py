@@ -136,7 +136,7 @@ def _clean(sheet: Sheet, found: dict[str, pd.Series], day_first: bool | None) ->
     if "directed" in found:
         columns["directed"] = cells.flags(sheet, found["directed"])
     table = Table(
-        columns, sheet.cells.index, sheet.origin, sheet.people, rows_read=len(sheet.cells)
+        columns, sheet.cells.index, sheet.origin, sheet.people, sheet.kind, len(sheet.cells)
     )
     return _without_self_contacts(table)
 

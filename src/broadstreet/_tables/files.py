@@ -43,6 +43,7 @@ def load(source: Any, what: str, reading: Reading) -> Sheet:
             source = source.reset_index()
         named = not isinstance(source.columns, pd.RangeIndex)
         sheet = Sheet(source, origin, named, people=list(known.get("people", ())))
+        sheet.kind = known.get("kind", sheet.kind)
     elif library == "polars":
         frame = source.collect() if hasattr(source, "collect") else source
         sheet = Sheet(frame.to_pandas(), origin)

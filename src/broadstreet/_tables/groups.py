@@ -8,6 +8,7 @@ import pandas as pd
 
 from broadstreet._errors import count
 from broadstreet._limits import MAX_GENERATED_ROWS
+from broadstreet._ragged import spans
 from broadstreet._tables import ids
 from broadstreet._tables.files import Reading, load
 from broadstreet._tables.header import Header, Roles, fill_roles, plain
@@ -83,5 +84,4 @@ def pairs_up_to(ends: Ints, origin: Provenance) -> tuple[Ints, Ints]:
             f"this would make {partners.sum():,} contacts, and the limit is "
             f"{MAX_GENERATED_ROWS:,}. Use smaller groups, or list the contacts."
         )
-    one = np.repeat(np.arange(len(ends)), partners)
-    return one, np.arange(len(one)) - (np.cumsum(partners) - ends)[one]
+    return np.repeat(np.arange(len(ends)), partners), spans(ends - partners, partners)

@@ -54,7 +54,9 @@ class Header:
         if isinstance(columns, str):
             columns = [part.strip() for part in columns.split(",")]
             if all("=" in part for part in columns):
-                columns = dict(map(str.strip, part.split("=", 1)) for part in columns)
+                columns = {
+                    k.strip(): v.strip() for k, v in (part.split("=", 1) for part in columns)
+                }
         if isinstance(columns, Mapping):
             self.by_name = {str(role).lower(): name for role, name in columns.items()}
         elif columns is not None:
@@ -114,8 +116,9 @@ class Header:
         names = [plain(name) for name in found]
         absent = [name for name in self.by_name.values() if name and plain(name) not in names]
         cause = f"there is no column '{absent[0]}'" if absent else f"a column is missing: {needs}"
+        shown = some((repr(str(name)) for name in found), 30)
         return Unrecognised(
-            f"{self.sheet.origin.name}: {cause}. It begins with {some((repr(str(name)) for name in found), 30)}. "
+            f"{self.sheet.origin.name}: {cause}. It begins with {shown}. "
             f"Name the columns, as in {self.flag} {example}."
         )
 

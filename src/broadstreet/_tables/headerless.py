@@ -24,9 +24,9 @@ def guess_roles(sheet: Sheet) -> Roles:
         first = " ".join(map(str, cells.iloc[0]))
         options = "i,j" if cells.shape[1] == 2 else "i,j,time or time,i,j or i,j,weight"
         raise Unrecognised(
-            f"{sheet.origin.place(cells.index[:1])}: no header was recognised, and the columns of '{first}' are ambiguous. If that row is "
-            f"data, name its columns in order: --columns {options}. If it is the header, name them "
-            "like --columns i=NAME,j=NAME,time=NAME."
+            f"{sheet.origin.place(cells.index[:1])}: no header was recognised, and the columns of "
+            f"'{first}' are ambiguous. If that row is data, name its columns in order: --columns "
+            f"{options}. If it is the header, name them like --columns i=NAME,j=NAME,time=NAME."
         )
     sheet.origin.note(f"it has no header, and was read as --columns {','.join(order)}.")
     return {role: at for at, role in enumerate(order) if role != "_"}

@@ -35,6 +35,7 @@ RESULTS |= dict.fromkeys(["negative", "neg", "not detected"], "negative")
 _NO_RESULT = {"", "pending", "inconclusive", "indeterminate", "invalid", "not done", "not tested"}
 _CASE = cells.YES | {"", "case", "confirmed", "probable", "possible", "suspect", "suspected"}
 _NO_CASE = cells.NO | {"not a case", "not_a_case_discarded", "non-case", "discarded", "contact"}
+_FOOTER = r"(grand )?totals?\b|sum$|\W+$"
 _FAR = 5  # A date is suspect this many interquartile ranges, and 60 days, beyond the quartiles.
 
 
@@ -68,8 +69,9 @@ def to_observations(sheet: Sheet, found: dict[str, pd.Series], day_first: bool |
     rows, undated = sheet.cells.index, dates.isna().all(axis=1).to_numpy()
     if undated.all():
         raise sheet.origin.error("no row has a date.")
-    is_case, void = _cases(sheet, found), nameless & undated
-    _note_rows(sheet, void, "no id and no date, so left out.")
+    is_footer = pd.Series(cells.words(found["id"])).str.match(_FOOTER).to_numpy(bool)
+    is_case, void = _cases(sheet, found), (nameless | is_footer) & undated
+    _note_rows(sheet, void, "no person's id and no date, so left out.")
     _note_rows(sheet, nameless & ~void, "no id, so each counts as a person of their own.")
     _check_dates(sheet, dates)
 

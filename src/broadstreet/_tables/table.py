@@ -67,6 +67,7 @@ class Sheet:
     has_header: bool = True
     comments: list[str] = field(default_factory=list)
     people: list[Any] = field(default_factory=list)  # named, though perhaps in no row
+    kind: str = "contacts"  # or what they were made from
 
     def refuse(self, bad: Bools, column: pd.Series, cause: str) -> None:
         """Raise for the rows in `bad`, if any. `cause` follows the first one's value."""
@@ -105,5 +106,6 @@ class Table:
             "name": self.origin.name,
             "notes": self.origin.said(problems=False),
             "people": self.people,
+            "kind": self.kind,
         }
         return frame

@@ -45,8 +45,11 @@ def _guess_encoding(data: bytes, origin: Provenance) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
-    except UnicodeError:
-        pass
+    except UnicodeDecodeError as failure:
+        rest = data.decode("utf-8", errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", rest)) > 2 * rest.count("\ufffd"):
+            cause = "the file is UTF-8, but a character here is not. Retype it, or set --encoding."
+            raise origin.error(cause, [data.count(b"\n", 0, failure.start) + 1]) from None
     else:
         return "utf-8"
     from charset_normalizer import from_bytes

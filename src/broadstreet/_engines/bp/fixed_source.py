@@ -1,4 +1,4 @@
-"""The paper's refinement for hard cases: one likelihood for each candidate, held fixed as the source.
+"""The paper's refinement for hard cases: a likelihood for each candidate as the given source.
 
 Messages that cannot decide between sources keep moving. With the source given they settle, and the
 Bethe likelihoods weigh the candidates against one another.
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from broadstreet._engines.beliefs import Beliefs, Credit, Settings, Timing
+from broadstreet._engines.beliefs import Beliefs, Credit, Settings, Timing, pooled_credit
 from broadstreet._engines.bp.engine import Propagation
 from broadstreet._engines.parallel import alone, map_tasks, map_threads
 from broadstreet._engines.refusals import require_one_source
@@ -54,7 +54,8 @@ class _Given:
 def refine(problem: Problem, candidates: Ints, first: Beliefs, settings: Settings) -> Beliefs:
     """Weigh the candidates that a `first` answer ranks highest."""
     shortlist = candidates[np.argsort(-first.source[candidates], kind="stable")][:SHORTLIST]
-    given = _Given(problem, replace(alone(settings), tolerance=_TOLERANCE, max_iterations=_SWEEPS))
+    most = min(settings.max_iterations or _SWEEPS, _SWEEPS)
+    given = _Given(problem, replace(alone(settings), tolerance=_TOLERANCE, max_iterations=most))
     results: list[Any] = []
     for batch in np.split(shortlist, range(_BATCH, len(shortlist), _BATCH)):
         results += map_tasks(given, batch.tolist(), settings, "Trying each source")
@@ -79,8 +80,8 @@ def refine(problem: Problem, candidates: Ints, first: Beliefs, settings: Setting
     settled = not warnings
     if len(candidates) > len(shortlist) and chances[-_BATCH:].sum() > 0.05:
         warnings.append(
-            f"Only the likeliest {len(shortlist)} of {len(candidates):,} possible sources were tried, "
-            "and the last of them still matter. The true source may have been left out."
+            f"Only the likeliest {len(shortlist)} of {len(candidates):,} possible sources were "
+            "tried, and the last of them still matter. The true one may have been left out."
         )
     mixture = _Mixture(_Given(problem, alone(settings)), source, settings)
     return Beliefs(
@@ -115,9 +116,7 @@ class _Mixture:
         return Timing(*(np.tensordot(self.shares, each, 1) for each in tables))
 
     def credit(self) -> Credit:
-        credits, people = self._each("credit"), len(self.source)
-        keys = np.concatenate([c.infector.astype(np.int64) * people + c.infectee for c in credits])
+        credits = self._each("credit")
+        infector, infectee = (np.concatenate([c[end] for c in credits]) for end in (1, 2))
         parts = [share * c.probability for share, c in zip(self.shares, credits, strict=True)]
-        pairs, pair = np.unique(keys, return_inverse=True)
-        total = np.bincount(pair, np.concatenate(parts))
-        return Credit(self.source[:, None], *np.divmod(pairs, people), total)
+        return pooled_credit(self.source[:, None], infector, infectee, np.concatenate(parts))

@@ -77,7 +77,7 @@ def solve_loops(
     balance = Balance(origin.count, log_price) if origin.count and balanced else None
     level = 0 if origin.count is None or warm else 1
     best, best_sweep, moved, thorough, converged = math.inf, 0, True, True, False
-    source_sum: np.ndarray | float = 0.0
+    source_sum = np.zeros(len(origin.weights))
     with progress("Passing messages", most, settings.progress) as bar:
         for sweep in range(1, most + 1):
             log_price = balance.log_price if balance else log_price
@@ -96,7 +96,7 @@ def solve_loops(
             if sweep - best_sweep >= _STALLED_AFTER and change > 1e-9:
                 level, best, best_sweep = min(level + 1, len(_DAMPINGS) - 1), change, sweep
             if sweep > most - averaged:
-                source_sum = source_sum + source / (source.sum() if origin.count == 1 else 1.0)
+                source_sum += source / (source.sum() if origin.count == 1 else 1.0)
 
     result = sweeper.measure(strength)
     source = result.source * np.exp2(result.source_exponent)

@@ -338,7 +338,7 @@ def distance(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def entry(typing: Any, array: Any, index: Any) -> Any:
-    """`array.flat[index]` of a contiguous array of integers, without a test for negative indices."""
+    """`array.flat[index]` of contiguous integers, without a test for negative indices."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data

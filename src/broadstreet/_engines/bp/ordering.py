@@ -10,7 +10,7 @@ from broadstreet._types import Ints
 def forest_order(layout: Layout) -> Ints | None:
     """People from the leaves to the roots, or None if the layout has a loop."""
     degree = np.diff(layout.slot_start)
-    if len(layout.neighbour) >= max(2 * np.count_nonzero(degree), 1):
+    if len(layout.neighbour) >= max(2 * int(np.count_nonzero(degree)), 1):
         return None
     order = np.empty(len(degree), np.int64)
     peeled = _peel(layout.slot_start, layout.neighbour, degree, order)

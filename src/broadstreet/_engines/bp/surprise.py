@@ -1,8 +1,8 @@
 """How likely each observation is, given all the others.
 
 The messages that reach a person carry everyone else's evidence. So with those messages, Z_i over
-Z_i without one of the person's rows is the chance of that row. Pruning uses the row itself, so these
-messages are passed afresh without it.
+Z_i without one of the person's rows is the chance of that row. Pruning uses the row itself, so
+these messages are passed afresh without it.
 """
 
 import math
@@ -44,7 +44,7 @@ def find_surprises(problem: Problem, settings: Settings) -> list[tuple[int, floa
 
 def _is_affordable(problem: Problem) -> bool:
     evidence, steps, network = problem.evidence, problem.steps, problem.network
-    work = (len(network.first) + problem.people) * steps**2
+    work = float(len(network.first) + problem.people) * steps**2
     work *= 1 + steps / 3 * (has_latency(problem.course) or network.log_escape.shape[1] > 1)
     is_snapshot = np.ptp(evidence.first) == 0 and (evidence.kind <= RECOVERED).all()
     return bool(work <= (_MOST_WORK_FOR_A_SNAPSHOT if is_snapshot else _MOST_WORK))

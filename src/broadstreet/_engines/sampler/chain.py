@@ -58,7 +58,8 @@ class Chain:
             Luck(np.zeros(built.meetings), np.ones(people), np.full(people, width - 1)),
             GibbsWork(*map(np.zeros, [width, width, width + 1, histories.max()])),
             ReplayWork(
-                *np.zeros((2, people), int),
+                np.zeros(people, int),
+                np.zeros(people, int),
                 np.zeros(width, int),
                 np.zeros((len(world.contacts) + people, 2), int),
                 Luck(np.zeros(built.meetings), np.zeros(people), np.zeros(0, int)),

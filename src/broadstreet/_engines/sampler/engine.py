@@ -6,7 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from broadstreet._engines.beliefs import Beliefs, Credit, Draws, Settings, Timing, empty_timing
+from broadstreet._engines.beliefs import (
+    Beliefs,
+    Credit,
+    Draws,
+    Settings,
+    Timing,
+    empty_timing,
+    pooled_credit,
+)
 from broadstreet._engines.bp.engine import Propagation
 from broadstreet._engines.parallel import map_threads
 from broadstreet._engines.sampler.chain import SOURCES, Chain, Plan
@@ -52,7 +60,7 @@ def require_sampler(
 
 
 class Sampler:
-    """Chains for one problem. Belief propagation's answer is their `guide`, which biases nothing."""
+    """Chains for one problem. Belief propagation is their `guide`, which biases nothing."""
 
     def __init__(self, problem: Problem, built: Built, guide: Beliefs, settings: Settings) -> None:
         self.problem, self.built, self.guide, self.settings = problem, built, guide, settings
@@ -156,7 +164,8 @@ class Sampler:
                 "impossible. Allow more sources (--sources), or try the method 'bp'."
             )
         histories, seeded, contacts = (
-            sum(chain.tally[part] for chain in self.chains) / drawn for part in range(3)
+            np.sum([chain.tally[part] for chain in self.chains], axis=0) / drawn
+            for part in range(3)
         )
         credit = self._credit(seeded, contacts)
         warning = (
@@ -190,11 +199,10 @@ class Sampler:
         world, people, everyone = self.built.world, self.built.people, self.problem.people
         owner = np.repeat(people, world.contacts_at[:, -1] - world.contacts_at[:, 0])
         used = contacts > 0
-        keys = people[world.contacts[used, OTHER]] * everyone + owner[used]
-        pairs, pair = np.unique(keys, return_inverse=True)
         by_person = np.zeros((everyone, seeded.shape[1]))
         by_person[people] = seeded
-        return Credit(by_person, *np.divmod(pairs, everyone), np.bincount(pair, contacts[used]))
+        infector = people[world.contacts[used, OTHER]]
+        return pooled_credit(by_person, infector, owner[used], contacts[used])
 
     def draws(self, count: int) -> Draws:
         """More outbreaks from copies of the chains, far enough apart to be about independent."""

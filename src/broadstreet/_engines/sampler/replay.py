@@ -125,11 +125,10 @@ def replay(world: World, luck: Luck, work: ReplayWork, insist: bool) -> float:
             for contact in range(world.contacts_at[person, o], world.contacts_at[person, after]):
                 other, step = world.contacts[contact, OTHER], world.contacts[contact, STEP]
                 h = world.hazard[world.contacts[contact, OUTWARD], min(step - t, oldest)]
-                if (work.t[other] > step + 1) & (
-                    luck.meetings[world.contacts[contact, MEETING]] < h
-                ):
-                    if not (insist and world.log_total[other, step + 1] == -np.inf):
-                        queued = _enqueue(work, queued, other, step + 1)
+                is_open = luck.meetings[world.contacts[contact, MEETING]] < h
+                infects = is_open & (work.t[other] > step + 1)
+                if infects and not (insist and world.log_total[other, step + 1] == -np.inf):
+                    queued = _enqueue(work, queued, other, step + 1)
     for person in range(len(work.t)):
         if work.t[person] == never:
             result += world.log_total[person, never]

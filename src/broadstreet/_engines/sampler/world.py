@@ -11,6 +11,7 @@ from broadstreet._problem.histories import list_histories
 from broadstreet._problem.network import open_arrows
 from broadstreet._problem.problem import Problem
 from broadstreet._problem.pruning import Pruned
+from broadstreet._ragged import spans
 from broadstreet._types import Floats, Ints
 
 # The log of a zero. It is finite so that a chain which starts from a contradiction can leave it.
@@ -61,7 +62,7 @@ def build_world(problem: Problem, pruned: Pruned, most: int) -> Built | None:
         return None
 
     arrow = np.repeat(np.arange(len(length)), length)
-    step = np.arange(len(arrow)) - (np.cumsum(length) - length - first)[arrow]
+    step = spans(first, length)
     log_escape = np.pad(np.maximum(network.log_escape, FORBIDDEN), [(0, 1), (0, 0)])
     is_folded = step + 1 < bounds.t_low[receiver[arrow]]
     folded = np.zeros((len(people), steps + 2, ages))
