@@ -73,7 +73,7 @@ def test_settings_groups_and_background_are_ordinary_contacts():
     people = table("id,home,onset|a,1,0|b,1,2|c,2,3")
     rows = "i,j,probability,time,until|a,b,0.4,0,3|a,b,0.01,0,3|a,c,0.01,0,3|b,c,0.01,0,3"
     model = bs.Model({"home": 0.4}, 0.3)
-    found = bs.infer(bs.read_groups(people, "home"), people, model, background=0.01)
+    found = bs.infer(bs.read_groups(people, "home"), people, model, background=0.01, directed=True)
     assert found.log_likelihood == pytest.approx(bs.infer(table(rows), people, SIR).log_likelihood)
 
 

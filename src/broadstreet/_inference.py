@@ -98,7 +98,7 @@ def prepare(
     _checks.choice(method, "method", METHODS)
     if not isinstance(model, Model | None):
         raise InputError(f"model must be a broadstreet.Model, not {type(model).__name__}.")
-    study = Study(contacts, observations, options)
+    study = Study(contacts, [] if observations is None else observations, options)
     study.require_a_case()
     return study, model or Model()
 

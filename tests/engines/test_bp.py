@@ -59,6 +59,13 @@ def test_a_tiny_prior_is_one_source_on_a_tree():
     assert chances(tiny) == pytest.approx(chances(bs.infer(*chain(), SIR)), abs=1e-12)
 
 
+def test_a_tiny_prior_on_loops_is_warned_of():
+    tables = table("i,j|a,b|b,c|a,c|c,d"), table("id,state,time|a,I,3|c,R,3")
+    with pytest.warns(bs.InferenceWarning, match="of a source") as caught:
+        bs.infer(*tables, SIR, source_prior=1e-30, method="bp")
+    assert len(caught) == 1
+
+
 def test_certain_transmission_on_a_ring():
     states = ["I" if abs(k - 10) <= 3 else "S" for k in range(30)]
     seen = pd.DataFrame({"id": range(30), "state": states, "time": 3}).drop([2, 18, 25])

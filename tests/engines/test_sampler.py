@@ -30,6 +30,15 @@ def test_several_sources():
     assert chances(found) == pytest.approx(chances(expected), abs=0.04)
 
 
+@pytest.mark.parametrize("rows", ["", "|z,I,3"])
+def test_a_tiny_prior(rows):
+    tables = LOOPS[0], table("id,state,time|a,R,3|b,I,3|d,R,3" + rows)
+    found, exact = (
+        bs.infer(*tables, SIR, source_prior=1e-30, method=m) for m in ("sample", "exact")
+    )
+    assert chances(found) == pytest.approx(chances(exact), abs=0.03)
+
+
 def test_the_seed_decides_the_answer_and_the_threads_do_not():
     one, two, other = (
         bs.infer(*LOOPS, SIR, method="sample", seed=seed, threads=threads)

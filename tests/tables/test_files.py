@@ -143,6 +143,7 @@ def test_columns_are_worked_out_or_named(read, text, options, expected):
         ("i,j,time\na,b,3 March\n", "row 2: .* not a date"),
         ("i,j,time\na,b,13/01/2024\na,b,01/13/2024\n", "rows 2 and 3: .* one way"),
         ("i,j,time,until\na,b,3,2\n", "row 2: .* before the row's time"),
+        ("i,j\nZoë,José\nRenée,".encode() + b"\xe9\n", "row 3: the file is UTF-8, but"),
         (b"\x1f\x8b broken", "cannot be read as gzip"),
         (b"PK\x03\x04 broken", "cannot be read as a workbook"),
     ],
@@ -157,6 +158,11 @@ def test_self_contacts_are_dropped_with_a_count(read):
     contacts = read("i,j\n7,7.0\n7,007\nx,x\n")
     assert contacts.values.tolist() == [["7", "007"]]
     assert "dropped 2 self-contacts" in contacts.attrs["broadstreet"]["notes"][0]
+
+
+def test_a_row_that_may_be_a_comment_is_pointed_out(read):
+    with pytest.warns(bs.InferenceWarning, match="row 3: a full row that begins with #"):
+        assert len(read("i,j\na,b\n#a,c\n")) == 2
 
 
 def test_dates_in_an_unused_column_are_pointed_out(read):

@@ -56,6 +56,11 @@ def test_repeated_ids_join_and_missing_ids_never_do():
     ]
 
 
+def test_a_total_is_no_case():
+    with pytest.warns(bs.InferenceWarning, match="row 1: no person's id"):
+        assert rows(bs.read_observations(table("id,onset|a,1|Total,"))) == [["a", "onset", 1]]
+
+
 def test_a_named_column_beats_the_files_own_id():
     seen = bs.read_observations(
         table("id,bed,fever|1,x,3"), columns={"id": "bed", "onset": "fever"}

@@ -35,7 +35,9 @@ def describe(study: Study, entry: int) -> str:
 
 
 def _explain(study: Study, found: Contradiction) -> ImpossibleObservations:
-    people = found.people or np.flatnonzero(study.cases()).tolist()
+    people = found.people
+    if study.unlisted()[people].all():  # An engine met the zero at someone with no rows.
+        people = np.flatnonzero(study.cases()).tolist()
     rank = np.full(len(study.people), len(people))
     rank[people] = np.arange(len(people))
     entries = np.flatnonzero(rank[study.seen.person] < len(people))

@@ -48,6 +48,8 @@ class Study:
         self.options = options
         self.contacts = [contact_table(source, Reading()) for source in _listed(contacts)]
         self.observed = [observation_table(source, Reading()) for source in _listed(observations)]
+        if observations is not None and not any(map(len, self.observed)):
+            raise self._no_case()
         self.clock = make_clock(self.contacts, self.observed, options)
         ends = [table.columns[end] for table in self.contacts for end in "ij"]
         named = [ids.objects(table.people) for table in [*self.contacts, *self.observed]]
@@ -92,17 +94,22 @@ class Study:
 
     def require_a_case(self) -> None:
         """Refuse observations that cannot be meant for these contacts."""
-        name = some(table.origin.name for table in self.observed) or "the observations"
         if not self.cases().any():
-            raise InputError(f"{name}: there is no observed case, so no outbreak to reconstruct.")
+            raise self._no_case()
+        if self.contacts and not self._in_contacts.any():
+            raise self.contacts[0].origin.error("there are no contacts in it.")
         if self.contacts and not self._in_contacts[self.seen.person].any():
-            theirs = some(self.people.ids[self._in_contacts][:3]) or "none"
+            theirs = some(self.people.ids[self._in_contacts][:3])
             raise InputError(
                 f"{self.place([0])}: no id here matches one in the contacts. These begin with "
                 f"{some(self.people.ids[self.seen.person[:3]])}, and those with {theirs}."
             )
         if not self.contacts and self.options.background is False:
             raise InputError("There are no contacts. Give some, or groups, or background mixing.")
+
+    def _no_case(self) -> InputError:
+        name = some(table.origin.name for table in self.observed) or "the observations"
+        return InputError(f"{name}: there is no observed case, so no outbreak to reconstruct.")
 
     def cases(self) -> Bools:
         """Who has an observation that points to an infection."""

@@ -82,6 +82,11 @@ class Propagation:
             _ = solution.reading  # The answer has to outlive the cluster.
             return solution
 
+    def lacks_a_source(self, solution: Solution) -> bool:
+        """Whether loops have let the cases explain one another, as a tiny prior makes them do."""
+        has_case = (self.pruned.never == 0).any()
+        return bool(has_case and self.problem.origin.count is None and solution.source.sum() < 0.8)
+
     def beliefs(self, settings: Settings, solution: Solution | None = None) -> Beliefs:
         solved = solution or self.solve(settings)
         origin, layout = self.problem.origin, self.layout
@@ -101,7 +106,7 @@ class Propagation:
             solved.log_likelihood,
             solved.converged,
             solved.iterations,
-            _warnings(solved, origin.count, expected),
+            _warnings(solved, origin.count, expected, self.lacks_a_source(solved)),
             figures={} if self.is_forest else _figures(solved, origin.count, expected),
             is_exact=self.is_forest,
             timing=lambda: solved.timing,
@@ -116,7 +121,7 @@ def _figures(solution: Solution, count: float | None, expected: float) -> dict[s
     return figures
 
 
-def _warnings(solution: Solution, count: float | None, expected: float) -> list[str]:
+def _warnings(solution: Solution, count: float | None, expected: float, short: bool) -> list[str]:
     warnings = []
     if not solution.converged:
         warnings.append(
@@ -128,5 +133,11 @@ def _warnings(solution: Solution, count: float | None, expected: float) -> list[
         warnings.append(
             f"The observations were explained with about {expected:.1f} sources, not the {count:g} "
             "asked for. Check the dates, or change the number of sources (--sources)."
+        )
+    if short:
+        warnings.append(
+            f"With so small a source_prior, loops in the contacts explained the cases with "
+            f"{expected:.1g} of a source, and the probabilities are not to be trusted. Give the "
+            "number of sources instead (--sources)."
         )
     return warnings

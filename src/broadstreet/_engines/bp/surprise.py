@@ -58,6 +58,8 @@ def log_chances(problem: Problem, settings: Settings) -> Floats:
     solution = propagation.solve(quick)
     sweeper, result = solution.sweeper, np.zeros(len(evidence.kind))
     assert isinstance(sweeper, Sweeper)
+    if propagation.lacks_a_source(solution):
+        return result
     whole = sweeper.measure_people(solution.strength).copy()
     person = owners(evidence)
     turn = np.arange(len(person)) - evidence.start[person]

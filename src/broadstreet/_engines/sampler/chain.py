@@ -30,7 +30,9 @@ class Plan(NamedTuple):
     guide: Floats  # running chances, from 0, of proposing each person as a source
     source_moves: int
     luck_moves: int
-    one_source: bool  # only outbreaks with exactly one source count
+    # An outbreak with n sources counts with the chance `extra` to the power n − 1, which undoes a
+    # price that was raised to help the chain move. At 0, only those with exactly one count.
+    extra: float
 
 
 class Tally(NamedTuple):
@@ -116,7 +118,7 @@ def _run(
             redraw(world, outbreak, plan.prices, state.gibbs, person, random.random())
         if draw_luck(world, outbreak, plan.prices, luck, random):
             _replay_moves(world, state, plan, random)
-            if not plan.one_source or np.count_nonzero(outbreak.seeded) == 1:
+            if random.random() < plan.extra ** abs(np.count_nonzero(outbreak.seeded) - 1):
                 _count(world, outbreak, luck, tally, trace[counted], random)
                 counted += 1
     return counted, swept

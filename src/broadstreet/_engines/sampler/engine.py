@@ -38,6 +38,7 @@ _WORK_BETWEEN_CHECKS = 2e7  # for Ctrl-C
 _WARM_UP_ROUNDS = 12
 _SOURCE_MOVES, _LUCK_MOVES = 6, 6  # replays in each sweep
 _SPARE_SOURCES, _ORPHANS = 0.3, 0.25  # how many of each the prices aim at, on average
+_USUAL_ODDS = 0.02  # of being a source, where the search for a price starts
 _PATIENCE = 3  # Give up early if mixing looks this many times the budget away.
 
 
@@ -75,17 +76,24 @@ class Sampler:
         is_candidate = world.odds > 0
         chances = np.sqrt(guide.source[built.people]) * is_candidate
         chances = chances / max(chances.sum(), 1e-300) + 0.2 * is_candidate / is_candidate.sum()
-        price = 1.0 if origin.count is None else math.exp(guide.figures.get("log_source_price", -4))
-        self.plan = Plan(
-            Prices(price, math.log(0.1 / len(built.people))),
-            np.concatenate([[0.0], np.cumsum(chances)]),
-            _SOURCE_MOVES,
-            _LUCK_MOVES,
-            origin.count == 1,
-        )
+        # Under a prior the price is 1. It may be raised only if no outbreak lacks a source.
+        self._may_raise = bool((world.log_total[:, -1] == -np.inf).any())
+        price = max(_USUAL_ODDS / world.odds.max(), 1.0) if self._may_raise else 1.0
+        if origin.count is not None:
+            price = math.exp(guide.figures.get("log_source_price", math.log(_USUAL_ODDS)))
+        running = np.concatenate([[0.0], np.cumsum(chances)])
+        self.plan = Plan(Prices(0.0, 0.0), running, _SOURCE_MOVES, _LUCK_MOVES, 0.0)
+        self._set_prices(price, math.log(0.1 / len(built.people)))
         seeds = np.random.SeedSequence(settings.seed).spawn(CHAINS)
         self.chains = [Chain(built, np.random.default_rng(seed)) for seed in seeds]
         self.sweeps, self.mixing = 0, Mixing(math.inf, 0.0)
+
+    def _set_prices(self, price: float, orphan: float) -> None:
+        count = self.problem.origin.count
+        extra = 1 / price if count is None else float(count != 1)
+        # An infection with no cause must not be a cheap way to do without a source.
+        orphan = min(orphan, math.log(price * self.built.world.odds.max()), -3.0)
+        self.plan = self.plan._replace(prices=Prices(float(price), float(orphan)), extra=extra)
 
     def fits(self, budget: float) -> bool:
         """Whether a budget buys enough sweeps to be worth starting."""
@@ -138,16 +146,19 @@ class Sampler:
         """
         count, each = self.problem.origin.count, sweeps // _WARM_UP_ROUNDS
         for round_ in range(_WARM_UP_ROUNDS):
-            self._advance(self.plan._replace(one_source=False), each)
+            self._advance(self.plan._replace(extra=1.0), each)
             sources = [chain.trace[:, SOURCES] for chain in self.chains]
             pooled, (price, orphan) = np.concatenate(sources), self.plan.prices
             gain = 1 / max(round_ - 6, 1)
             orphans = -math.log((len(pooled) + 0.1) / (CHAINS * each + 1))
-            orphan = min(orphan + gain * np.clip(math.log(_ORPHANS / orphans), -2, 0.5), -3.0)
-            if count is not None and len(pooled):
-                error = count + _SPARE_SOURCES * (count == 1) - pooled.mean()
-                price *= math.exp(gain * np.clip(error / max(pooled.var(), 0.05), -2, 1))
-            self.plan = self.plan._replace(prices=Prices(float(price), float(orphan)))
+            orphan += gain * np.clip(math.log(_ORPHANS / orphans), -2, 0.5)
+            if len(pooled) and (count is not None or self._may_raise):
+                aim = count if count not in (1, None) else 1 + _SPARE_SOURCES
+                error = (aim - pooled.mean()) / max(pooled.var(), 0.05)
+                price *= math.exp(gain * np.clip(error, -2, 1))
+                if count is None and (price < 1 or (round_ >= 6 and pooled.min() > 1)):
+                    price = 1.0
+            self._set_prices(price, orphan)
             for chain in self.chains:
                 chain.forget()
         fits = [(seen == 1).any() if count == 1 else len(seen) > 0 for seen in sources]
