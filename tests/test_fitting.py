@@ -90,6 +90,7 @@ def test_what_the_data_cannot_tell_is_said():
     assert "does not identify recovery" in " ".join(str(each.message) for each in caught)
     assert "transmission: it only says at least" in fitted.warnings[0]
     assert fitted.estimates()["low"][0] == pytest.approx(np.exp(-1.92), abs=0.005)
+    assert "Everyone observed is a case" in fitted.warnings[-1]
     assert list(fitted.estimates()["high"]) == [1, 1]
 
 

@@ -64,8 +64,8 @@ def _either(path: Path, reading: o.Reading) -> Any:
 def _show(table: Any) -> None:
     import pandas as pd
 
-    from broadstreet._problem.clock import show_time
     from broadstreet._tables import ids
+    from broadstreet._tables.times import show_time
 
     frame = pd.DataFrame(table.columns)
     named = [table.columns[name] for name in ("i", "j", "id") if name in table.columns]
@@ -75,12 +75,10 @@ def _show(table: Any) -> None:
     facts[1] += f" and {nameless:,} with no id" * (nameless > 0)
     if "time" in frame and len(frame):
         facts.append(f"from {show_time(frame['time'].min())} to {show_time(frame['time'].max())}")
-    rows = [
-        [str(row), *map(str, cells)]
-        for row, cells in zip(
-            table.rows, frame.head(_SHOWN_ROWS).astype(object).values, strict=False
-        )
-    ]
+    top = frame.head(_SHOWN_ROWS).set_axis(table.rows[:_SHOWN_ROWS])
+    for name in top.columns.intersection(["time", "until"]):
+        top[name] = [*map(show_time, top[name])]
+    rows = top.itertuples(name=None)
     show_table(f"{table.origin.name}: {table.kind}, {', '.join(facts)}", ["row", *frame], rows)
     lines = table.origin.said(problems=False)
     if "state" in frame and len(frame):

@@ -34,7 +34,7 @@ def run(problem: Problem, settings: Settings) -> Beliefs:
     if loops:
         sampled, failure = _sample(problem, pruned, beliefs, settings)
         if sampled is not None:
-            return replace(sampled, reason=f"{loops}, so short loops matter, and the chains mixed")
+            return replace(sampled, reason=f"{loops}, and the chains mixed")
         beliefs.reason = failure
         beliefs.warnings.append(
             f"Belief propagation is only approximate here, because {loops}, and {failure}. Trust "
@@ -56,7 +56,7 @@ def short_loops(propagation: Propagation) -> str:
     degree = np.diff(propagation.layout.slot_start)
     people = np.count_nonzero(degree)
     if people <= FEW_PEOPLE:
-        return f"only {people} people are involved"
+        return f"there are loops among only {people} people"
     if degree.sum() >= DENSE * people and degree.sum() ** 2 >= people**3 / 2:
         return f"each person meets {degree.sum() / people:.0f} of only {people:,} others"
     if (share := share_in_triangles(propagation.layout)) >= MANY_TRIANGLES:

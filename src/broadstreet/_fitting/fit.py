@@ -65,7 +65,7 @@ def fit(
 def fit_missing(study: Study, model: Model, method: str, settings: Settings) -> Posterior:
     """The posterior with estimates for whatever the model leaves out."""
     lacking = sorted(Parameters(study, model, None, None).lacking)
-    return Fit(study, Parameters(study, model, lacking, None), method, settings, 0.95).posterior
+    return Fit(study, Parameters(study, model, lacking, None), method, settings, 0.95)._infer()
 
 
 class Fit:
@@ -133,13 +133,27 @@ class Fit:
         if self._likelihood.short_loops:
             warnings.append(
                 "The estimates and intervals rest on belief propagation, which is only approximate "
-                f"where there are many short loops ({self._likelihood.short_loops})."
+                f"here, because {self._likelihood.short_loops}."
+            )
+        study, free = self._study, self._parameters.free
+        escaped = study.unlisted().any() and study.options.unlisted == "susceptible"
+        escaped |= not study.cases()[study.seen.person].all()
+        if not escaped and any(parameter.field == "transmission" for parameter in free):
+            warnings.append(
+                "Everyone observed is a case. If those who stayed well were left out, transmission "
+                "is overestimated: add them, or pass --unlisted susceptible."
             )
         return warnings
 
     @functools.cached_property
     def posterior(self) -> Posterior:
         """The outbreak under the fitted model. It treats the estimates as known."""
+        posterior = self._infer()
+        said = {*self._study.problems(), *self.warnings}
+        raise_warnings([text for text in posterior.diagnostics.warnings if text not in said])
+        return posterior
+
+    def _infer(self) -> Posterior:
         shown = "{} {:.3g} ({:.3g} to {:.3g})"
         found = some((shown.format(*row) for row in self.estimates().values), 20)
         basis = "belief propagation on a graph with loops" if self._likelihood.is_bethe else ""

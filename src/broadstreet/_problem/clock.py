@@ -18,6 +18,7 @@ from broadstreet._tables.times import (
     in_zone,
     numbers_as_dates,
     read_time,
+    show_time,
 )
 from broadstreet._types import Array, Ints
 
@@ -94,12 +95,6 @@ class Clock:
         return describe(self.step) if self.dated else f"{self.step:g}"
 
 
-def show_time(time: Any) -> str:
-    if not isinstance(time, pd.Timestamp):
-        return f"{time:.12g}"
-    return time.strftime("%Y-%m-%d" if time == time.normalize() else "%Y-%m-%d %H:%M")
-
-
 def make_clock(contacts: list[Table], observed: list[Table], options: Assumptions) -> Clock:
     """Also brings the tables' times to one kind."""
     timed = [table for table in [*contacts, *observed] if "time" in table.columns and len(table)]
@@ -125,7 +120,7 @@ def make_clock(contacts: list[Table], observed: list[Table], options: Assumption
         )
     else:
         start = 0, "the default start"
-    clock = replace(clock, start=start[0])
+    clock = replace(clock, start=int(start[0]) if start[0] % 1 == 0 else start[0])
     steps = _count_steps(clock, start, end)
     window = (
         0 if options.max_age is None else min(_count_steps(clock, start, last_seen or end), steps)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from broadstreet._errors import count
 from broadstreet._problem.clock import Clock
 from broadstreet._problem.network import Rows
 from broadstreet._tables.groups import BACKGROUND, pairs_up_to
@@ -62,6 +63,11 @@ def _rows_of(
         first, last = clock.spans(table)
         first, last = np.maximum(first, 0), np.minimum(last, clock.steps - 1)
         keep = first <= last
+        if not keep.all():
+            unused = count(int((~keep).sum()), "contact")
+            table.origin.note(
+                f"{unused} before the start, or from the last step on, played no part."
+            )
     else:
         first, last = np.zeros(len(i), int), np.full(len(i), clock.steps - 1)
         keep = _once_each(table, i, j, one_way, setting, weight, own_chance) & (clock.steps > 0)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#8a8f98"
 TIMELINE_PEOPLE, TREE_PEOPLE, NETWORK_PEOPLE, SOURCE_PEOPLE = 40, 50, 300, 12
-_WIDTH, _LONGEST_LABEL = 7.5, 22
+_WIDTH, _LONGEST_LABEL = 5.8, 22
 
 
 def _figure(height: float) -> tuple[Figure, Any]:
@@ -42,7 +42,7 @@ def _name_rows(axes: Any, names: Any) -> None:
 def _time_axis(axes: Any, posterior: "Posterior", label: str) -> None:
     clock = posterior._run.study.clock
     if clock.dated:
-        locator = dates.AutoDateLocator(tz=clock.zone, minticks=2, maxticks=9)
+        locator = dates.AutoDateLocator(tz=clock.zone, minticks=2, maxticks=7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=clock.zone))
     else:
@@ -126,7 +126,7 @@ def plot_tree(posterior: "Posterior") -> Figure:
         Line2D([], [], **likely, label="likely link"),
         Line2D([], [], **doubtful, label="under 50%"),
     ]
-    figure.legend(handles=keys, loc="outside upper right", ncols=3, frameon=False)
+    figure.legend(handles=keys, loc="outside upper right", ncols=3, frameon=False, fontsize=8)
     return figure
 
 

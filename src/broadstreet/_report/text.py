@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from broadstreet._errors import count, some
-from broadstreet._problem.clock import show_time
+from broadstreet._tables.times import show_time
 
 if TYPE_CHECKING:
     from broadstreet._posterior import Posterior
@@ -32,9 +32,9 @@ def percent(chance: float) -> str:
 
 
 def when(low: Any, high: Any) -> str:
-    if pd.isna(low):
-        return ""
-    return show_time(low) if low == high else f"{show_time(low)} to {show_time(high)}"
+    return (
+        show_time(low) if low == high or pd.isna(low) else f"{show_time(low)} to {show_time(high)}"
+    )
 
 
 def method_line(posterior: "Posterior") -> str:

@@ -164,7 +164,7 @@ class Header:
         header, body = sheet.cells.iloc[0], sheet.cells.iloc[1:]
         named = np.flatnonzero(header.to_numpy(object) != "")
         beyond = (body.iloc[:, named[-1] + 1 :] != "").any(axis=1)
-        if beyond.any() and (body.dtypes != np.dtype(object)).all():
+        if beyond.any() and sheet.origin.separator:
             cause = "this row has more cells than the header. Is a separator inside a cell?"
             raise sheet.origin.error(cause, body.index[beyond])
         again = body.iloc[:, named[-1]] == header.iloc[named[-1]]

@@ -7,7 +7,7 @@ from broadstreet._errors import count
 from broadstreet._tables import cells, ids
 from broadstreet._tables.header import ID, Roles, fill_roles
 from broadstreet._tables.table import Sheet, Table
-from broadstreet._tables.times import are_dates, read_times
+from broadstreet._tables.times import are_dates, read_times, show_time
 from broadstreet._types import Array, Bools
 
 
@@ -92,7 +92,9 @@ def to_observations(sheet: Sheet, found: dict[str, pd.Series], day_first: bool |
     reported = dates.get("report", dates.iloc[:, 0].mask(rest))
     unknown = rest & ~np.isin(person, person[reported.notna()])
     latest = dates.max().max()
-    _note_rows(sheet, unknown, f"no date, so taken as a case at some time up to {latest}.")
+    _note_rows(
+        sheet, unknown, f"no date, so taken as a case at some time up to {show_time(latest)}."
+    )
     known = events("case", reported.mask(unknown, latest), rest).dropna(subset="time")
     seen = pd.concat([seen, known.sort_values("time").drop_duplicates("id")])
 

@@ -8,7 +8,7 @@ from broadstreet._tables import ids
 from broadstreet._tables.groups import pairs_up_to
 from broadstreet._tables.header import ID, TIME, UNTIL, Roles, fill_roles
 from broadstreet._tables.table import Sheet, Table
-from broadstreet._tables.times import read_period
+from broadstreet._tables.times import read_period, show_time
 
 _ALIASES = {
     "id": ID,
@@ -33,7 +33,7 @@ def to_contacts(sheet: Sheet, found: dict[str, pd.Series], day_first: bool | Non
     if (still_there := stays["until"].isna()).any():
         latest = pd.concat([stays["time"], stays["until"]]).max()
         sheet.origin.problem(
-            f"a stay with no end was taken to last until {latest}, the table's latest time.",
+            f"a stay with no end was taken to last until {show_time(latest)}, the latest time.",
             stays["row"][still_there],
         )
         stays["until"] = stays["until"].fillna(latest)

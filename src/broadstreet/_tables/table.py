@@ -31,7 +31,12 @@ class Provenance:
     path: Path | None = None
     notes: list[Note] = field(default_factory=list)
     sha256: str | None = None  # of the file
-    decimal_comma: bool = False  # "1,234" is a fraction
+    separator: str = ""  # of a text file
+
+    @property
+    def decimal_comma(self) -> bool:
+        """Whether "1,234" is a fraction."""
+        return self.separator == ";"
 
     def place(self, rows: Iterable[Any] = (), most: int = 5) -> str:
         rows = list(dict.fromkeys(rows))

@@ -74,7 +74,7 @@ def parse(text: str, origin: Provenance) -> Sheet:
         separator = max(_SEPARATORS, key=lambda candidate: _regularity(sample, candidate))
     widths = _widths(sample, separator)
     usual = Counter(widths).most_common(1)[0][0]
-    origin.decimal_comma = separator == ";"
+    origin.separator = separator
 
     comments: list[str] = []
     unclear: list[int] = []

@@ -212,3 +212,11 @@ def read_time(value: Any, name: str) -> float | pd.Timestamp:
         if len(readings) == 1:
             return readings.pop()
     raise InputError(f"{name} is {value!r}. It must be a number, or a date like 2024-03-31.")
+
+
+def show_time(time: Any) -> str:
+    if pd.isna(time):
+        return ""
+    if not isinstance(time, pd.Timestamp):
+        return f"{time:.12g}"
+    return time.strftime("%Y-%m-%d" if time == time.normalize() else "%Y-%m-%d %H:%M")
