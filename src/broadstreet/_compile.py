@@ -44,7 +44,8 @@ def _cached(function: F, **options: bool) -> F:
 def _fingerprint(folder: Path) -> str:
     """A digest of the compiled code in a folder and in `_problem`, whose helpers engines share."""
     digest = hashlib.sha256()
-    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("_problem/*.py")}):
+    root = Path(__file__).parent
+    for path in sorted({*folder.glob("*.py"), *root.glob("_problem/*.py"), root / "_hints.py"}):
         source = path.read_bytes()
         if b"_compile import" in source or b"from numba" in source:
             digest.update(source)

@@ -7,13 +7,12 @@ import numpy as np
 
 from broadstreet._compile import helper, tight_kernel
 from broadstreet._engines.beliefs import Timing
-from broadstreet._engines.bp import update as u
+from broadstreet._engines.bp.gather import Prior, begin_block, gather_messages, gather_prior
 from broadstreet._engines.bp.layout import HEADER, NEITHER, Layout
 from broadstreet._engines.bp.numbers import (
     LANES,
     as_float,
     get,
-    keep_loops_rolled,
     like,
     load,
     parts,
@@ -23,7 +22,26 @@ from broadstreet._engines.bp.numbers import (
     store,
     total,
 )
-from broadstreet._engines.bp.update import CELL, PACKS, ROW, Number, Person, Prior, State, Work
+from broadstreet._engines.bp.products import multiply_in, weights_origin
+from broadstreet._engines.bp.scratch import (
+    CELL,
+    EXIT,
+    OUT_A,
+    PACKS,
+    ROW,
+    SEEDED,
+    UNSEEDED,
+    A,
+    C,
+    D,
+    Number,
+    Person,
+    S,
+    Work,
+    cell_of,
+    locate,
+)
+from broadstreet._engines.bp.update import Z_EXPONENT, Z_MANTISSA, State
 from broadstreet._engines.bp.weights import (
     AT_ONCE,
     FIRST,
@@ -34,6 +52,7 @@ from broadstreet._engines.bp.weights import (
     ROWS_END,
     Weights,
 )
+from broadstreet._hints import keep_loops_rolled
 from broadstreet._problem.course import Course, ends_between
 from broadstreet._types import Array, Floats, Ints
 
@@ -99,7 +118,7 @@ def _add_last_steps(
 
 @helper
 def _weight_at(weights: Weights, block: int, place: int) -> Number:
-    return load(weights.values, u.weights_origin(weights, block) + place * LANES)
+    return load(weights.values, weights_origin(weights, block) + place * LANES)
 
 
 @helper
@@ -116,7 +135,7 @@ def _read_timing(
     infected, infectious, last = out.timing
     result = spread(like(work.rows, 0.0))
     for place in range(weights.blocks[block, FIRST], weights.blocks[block, ROWS_END]):
-        somebody = load(work.packs, u.cell_of(person, person.degree, place) * PACKS + u.D)
+        somebody = load(work.packs, cell_of(person, person.degree, place) * PACKS + D)
         belief = _weight_at(weights, block, place) * somebody * scale
         result += belief
         store(out.lanes, 0, belief)
@@ -149,26 +168,26 @@ def _read_credit(
     """P(k infected the person) = Σ w δ_k ∫₀¹ ∏_{l≠k} (C_l + x δ_l) dx, the outside being one l."""
     cells, packs = work.cells, work.packs
     for place in range(weights.blocks[block, FIRST], weights.blocks[block, ROWS_END]):
-        seeded, unseeded = (get(work.rows, place * ROW + u.SEEDED), place * ROW + u.UNSEEDED)
+        seeded, unseeded = (get(work.rows, place * ROW + SEEDED), place * ROW + UNSEEDED)
         senders = int(parts(seeded)[0] > 0)
         for k in range(person.degree):
-            senders += parts(get(cells, u.cell_of(person, k, place) * CELL + u.A))[0] > 0
+            senders += parts(get(cells, cell_of(person, k, place) * CELL + A))[0] > 0
         nodes = min((senders + 1) // 2, len(out.quadrature))
-        base = _weight_at(weights, block, place) * load(packs, place * PACKS + u.S) * scale
+        base = _weight_at(weights, block, place) * load(packs, place * PACKS + S) * scale
         for node in range(nodes):
             x = out.quadrature[nodes - 1, 0, node]
             after = base * out.quadrature[nodes - 1, 1, node]
             before = spread(get(work.rows, unseeded) + seeded * x)
             for k in range(person.degree):
-                cell = u.cell_of(person, k, place)
-                store(packs, cell * PACKS + u.OUT_A, before)
-                before *= load(packs, cell * PACKS + u.C) + get(cells, cell * CELL + u.A) * x
+                cell = cell_of(person, k, place)
+                store(packs, cell * PACKS + OUT_A, before)
+                before *= load(packs, cell * PACKS + C) + get(cells, cell * CELL + A) * x
             for k in range(person.degree - 1, -1, -1):
-                cell = u.cell_of(person, k, place)
-                delta, at = get(cells, cell * CELL + u.A), u.cell_of(person, k, 0) * CELL + u.EXIT
-                others = total(load(packs, cell * PACKS + u.OUT_A) * after)
+                cell = cell_of(person, k, place)
+                delta, at = get(cells, cell * CELL + A), cell_of(person, k, 0) * CELL + EXIT
+                others = total(load(packs, cell * PACKS + OUT_A) * after)
                 put(cells, at, get(cells, at) + others * delta)
-                after *= load(packs, cell * PACKS + u.C) + delta * x
+                after *= load(packs, cell * PACKS + C) + delta * x
             t = layout.grid[person.grid + place] + 1
             if t < out.seeded.shape[1]:
                 out.seeded[person.number, t] += as_float(total(after) * seeded)
@@ -182,7 +201,7 @@ def _close_credit(work: Work, person: Person, infected: float, out: Readings) ->
         credit += share
     for k in range(person.degree):
         out.infector[person.slot + k] = as_float(
-            get(work.cells, u.cell_of(person, k, 0) * CELL + u.EXIT)
+            get(work.cells, cell_of(person, k, 0) * CELL + EXIT)
         )
         credit += out.infector[person.slot + k]
     if credit > 0:
@@ -206,15 +225,15 @@ def read_people(
     """Read out people whose reported Z is that of the present messages."""
     keep_loops_rolled()
     for number in people:
-        person = u.locate(layout, np.int64(number))  # type: ignore[arg-type]
-        u.gather_messages(layout, weights, state.messages, work, person)
-        u.gather_prior(layout, prior, work, person)
-        scale = like(work.rows, out.mantissa) / state.reports[number, u.Z_MANTISSA]
-        scale = shifted(scale, out.exponent - state.reports[number, u.Z_EXPONENT])
+        person = locate(layout, np.int64(number))  # type: ignore[arg-type]
+        gather_messages(layout, weights, state.messages, work, person)
+        gather_prior(layout, prior, work, person)
+        scale = like(work.rows, out.mantissa) / state.reports[number, Z_MANTISSA]
+        scale = shifted(scale, out.exponent - state.reports[number, Z_EXPONENT])
         infected = spread(like(work.rows, 0.0))
         for block in range(weights.block_range[number, 0], weights.block_range[number, 1]):
-            u.begin_block(layout, weights, work, person, block)
-            u.multiply_in(weights, work, person, block)
+            begin_block(layout, weights, work, person, block)
+            multiply_in(weights, work, person, block)
             infected += _read_timing(layout, weights, course, work, person, block, scale, out)
             if out.with_credit:
                 _read_credit(layout, weights, work, person, block, scale, out)

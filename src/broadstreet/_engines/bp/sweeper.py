@@ -10,8 +10,10 @@ import numpy as np
 
 from broadstreet._engines.beliefs import Timing, empty_timing
 from broadstreet._engines.bp import readout, update
+from broadstreet._engines.bp.gather import Prior
 from broadstreet._engines.bp.layout import Layout
-from broadstreet._engines.bp.update import Prior, Schedule, State, Work
+from broadstreet._engines.bp.scratch import Work, allocate_work
+from broadstreet._engines.bp.update import Schedule, State
 from broadstreet._engines.bp.weights import END, FIRST, Weights
 from broadstreet._limits import require_memory
 from broadstreet._problem.course import Course, has_latency
@@ -176,7 +178,7 @@ class Sweeper:
         try:
             return self._spare_work[wide].pop()
         except IndexError:
-            return update.allocate_work(self.share.layout, wide)
+            return allocate_work(self.share.layout, wide)
 
     def _prior(self, strength: Strength) -> Prior:
         last = self._last_prior

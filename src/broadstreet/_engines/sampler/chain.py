@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from broadstreet._compile import helper, kernel
-from broadstreet._engines.bp.numbers import keep_loops_rolled
 from broadstreet._engines.sampler.gibbs import GibbsWork, Outbreak, Prices, incoming, redraw
 from broadstreet._engines.sampler.replay import (
     Luck,
@@ -18,6 +17,7 @@ from broadstreet._engines.sampler.replay import (
     try_other_source,
 )
 from broadstreet._engines.sampler.world import MEETING, OTHER, Built, World
+from broadstreet._hints import keep_loops_rolled
 from broadstreet._types import Floats, Ints
 
 SOURCES, SOURCE, SIZE, TOTAL_TIME = range(4)  # the columns of a trace
