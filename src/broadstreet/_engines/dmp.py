@@ -73,7 +73,8 @@ def _rank(method: str, problem: Problem, settings: Settings) -> Beliefs:
     scores = np.concatenate(map_threads(log_likelihoods, batches, settings, "Trying each source"))
     scores += np.log(weights[candidates] / weights.sum())
     source = np.zeros(problem.people)
-    source[candidates] = np.exp(scores - scores.max())
+    behind = scores.max() - scores
+    source[candidates] = np.maximum(np.exp(-behind), 1e-300 / (1 + behind))  # keeps their order
     return Beliefs(method, source / source.sum(), float(scores.max() + np.log(source.sum())))
 
 
