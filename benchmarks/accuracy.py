@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,9 +17,10 @@ RESULTS = Path(__file__).parent / "results"
 SHOWN = ["first", "first_se", "claimed", "coverage", "set_size", "converged", "seconds"]
 
 
-def make_trials(case: Case, seed: int = 0, contacts: pd.DataFrame | None = None) -> Trials:
-    own, model = case.load()
-    study = Study(own if contacts is None else contacts, None, Assumptions(0, end=case.steps))
+def make_trials(case: Case, seed: int = 0, setting: tuple[Any, Any] | None = None) -> Trials:
+    """A `setting` replaces the case's own contacts and model."""
+    contacts, model = setting or case.load()
+    study = Study(contacts, None, Assumptions(0, end=case.steps))
     return Trials(Outbreaks(study, model, MIN_SIZE), case.hidden, make_settings(seed=seed))
 
 

@@ -27,6 +27,7 @@ class Case:
     transmission: float | None = None
     recovery: float | None = None
     hidden: float = 0.0
+    days: int = 730  # how much of the end of the sexual network is kept
 
     def is_available(self) -> bool:
         return self.network not in _REAL or "BROADSTREET_DATA" in os.environ
@@ -38,7 +39,7 @@ class Case:
         name, transmission, recovery = _REAL[self.network]
         contacts = bs.read_contacts(Path(os.environ["BROADSTREET_DATA"]) / name)
         if self.network == "sexual":
-            contacts = contacts[contacts["time"] > contacts["time"].max() - 730]
+            contacts = contacts[contacts["time"] > contacts["time"].max() - self.days]
         elapsed = contacts["time"] - contacts["time"].min()
         step = (elapsed.max() + 1) / self.steps
         contacts = pd.DataFrame({**contacts[["i", "j"]], "time": (elapsed // step).astype(int)})

@@ -3,7 +3,6 @@
 import argparse
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -156,15 +155,24 @@ class Experiments:
         if not cases[0].is_available():
             return pd.DataFrame([SKIPPED])
         trials = {f"{case.network}, T = {case.steps}": make_trials(case) for case in cases}
-        case = replace(cases[-1], steps=10)
-        contacts = case.load()[0]
-        # The bipartite configuration model keeps everyone's number of contacts, and nothing else.
-        random = np.random.default_rng(0)
-        shuffled = pd.DataFrame({name: random.permutation(x) for name, x in contacts.items()})
-        trials["sexual reshuffled, T = 10"] = make_trials(case, contacts=shuffled)
         tables = {name: self._scores(each, ["bp", "dmpr", "dmp"]) for name, each in trials.items()}
         table = pd.concat(tables, names=["network"]).reset_index(level=0)
         return table.pivot_table(["first", "rank"], "network", "method", sort=False)
+
+    def reshuffled(self) -> pd.DataFrame:
+        """The last 800 days in 80 steps, 0.7 a contact, and infectious for a fixed 90 days."""
+        case = Case("sexual", 80, days=800)
+        if not case.is_available():
+            return pd.DataFrame([SKIPPED])
+        contacts, model = case.load()[0], bs.Model(0.7, infectious_period=9)
+        # The bipartite configuration model keeps everyone's number of contacts, and nothing else.
+        random = np.random.default_rng(0)
+        shuffled = pd.DataFrame({name: random.permutation(x) for name, x in contacts.items()})
+        tables = {
+            name: self._scores(make_trials(case, setting=(table, model)), ["bp"])
+            for name, table in {"original": contacts, "reshuffled": shuffled}.items()
+        }
+        return pd.concat(tables).droplevel(1)[["first", "first_se", "size", "converged"]]
 
     def trees(self) -> pd.DataFrame:
         rows = {}

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import oracle
 import pytest
-from helpers import SIR, chain, edges, regular_outbreak
+from helpers import SIR, chain, edges, regular_outbreak, table
 from hypothesis import given, settings
 from scipy import stats
 from small_cases import arguments, cases
@@ -64,6 +64,10 @@ def test_the_same_seed_gives_the_same_outbreak():
     assert not one[1].equals(other[1])
     assert len(one[1]) == 180
     assert len(one[2].history()) == one[2].size >= 40
+
+
+def test_the_last_contact_can_transmit():
+    assert bs.simulate(table("i,j,time|a,b,3|b,c,4"), bs.Model(1, 0), source="a").size == 3
 
 
 def test_onsets_and_tests_are_observed_through_the_model():

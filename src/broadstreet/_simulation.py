@@ -148,7 +148,7 @@ def simulate(
     """Simulate an outbreak on the given contacts. Keywords not listed here are those of `infer`.
 
     Args:
-        end: The last time to simulate. By default the last contact.
+        end: The last time to simulate. By default a step after the last contact.
         sources: How many people are infected at the start, chosen at random.
         source: Instead, the id of the source, or a list of ids.
         min_size: Simulate again until an outbreak reaches this many people.

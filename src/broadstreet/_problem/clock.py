@@ -102,7 +102,9 @@ def make_clock(contacts: list[Table], observed: list[Table], options: Assumption
     met = [table for table in contacts if "time" in table.columns and len(table)]
     seen = [table for table in observed if len(table)]
     last_seen = _extreme(clock, seen, latest=True)
-    end = _option(clock, options.end, "end") or last_seen or _extreme(clock, met, latest=True)
+    end = _option(clock, options.end, "end") or last_seen
+    if end is None and (last_met := _extreme(clock, met, latest=True)):
+        end = last_met[0] + clock.step, last_met[1]  # Those reached then are infected a step later.
     if end is None:
         raise InputError("Give the last time to simulate (--end): the contacts have no times.")
     if options.max_age is not None:

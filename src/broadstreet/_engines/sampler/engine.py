@@ -102,13 +102,14 @@ class Sampler:
     def beliefs(self, budget: float) -> Beliefs:
         """Double the chains' length until they mix, or until that would exceed the budget."""
         most = self.settings.max_iterations or int(budget / CHAINS / self.sweep_cost)
+        limit = self.settings.max_iterations or 4 * most + 24  # Not every sweep counts.
         self._start()
         self._warm_up(max(min(self.first_sweeps, most) // 2, _WARM_UP_ROUNDS))
         wanted = max(min(self.first_sweeps, most), 8)
         with progress("Sampling", most, self.settings.progress) as bar:
             while True:
                 before = self.sweeps
-                self._advance(self.plan, 3 * wanted, wanted)
+                self._advance(self.plan, min(3 * wanted, limit - self.sweeps), wanted)
                 self.mixing = measure_mixing([chain.trace for chain in self.chains])
                 bar.advance(f"R-hat {self.mixing.r_hat:.2f}", self.sweeps - before)
                 wanted = min(wanted if before < wanted else 2 * wanted, most - self.sweeps)
