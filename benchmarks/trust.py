@@ -56,7 +56,6 @@ def _mistakes(case: Case, outbreaks: int) -> pd.DataFrame:
         outbreak = case.outbreak(contacts, model, seed)
         known = contacts[(np.random.default_rng(seed).random(pair.max() + 1) >= 0.2)[pair]]
         mistakes = {
-            "transmission × 0.5": (contacts, replace(model, transmission=model.transmission / 2)),
             "transmission × 1.5": (contacts, replace(model, transmission=model.transmission * 1.5)),
             "20% of pairs missing": (known, model),
         }

@@ -14,7 +14,7 @@ from broadstreet._fitting.likelihood import Slope
 from broadstreet._types import Bools, Floats
 
 _LONGEST_STEP = 1.5
-_MOST_STEPS, _MOST_PROFILE_STEPS = 40, 10
+_MOST_STEPS, _MOST_PROFILE_STEPS = 40, 14
 _FLATTEST = 1e-3  # the least curvature assumed, so that a flat direction takes finite steps
 
 
@@ -91,7 +91,7 @@ class Search:
             root = math.sqrt(2 * max(summit.value - value, 0.0))
             if root < target and distance >= limit:
                 return side * math.inf
-            if abs(root - target) < 0.05:
+            if abs(root - target) < min(0.05, 0.02 / max(distance, 1e-9)):
                 distance *= target / root
                 break
             inside, outside = (

@@ -42,7 +42,9 @@ def _name_rows(axes: Any, names: Any) -> None:
 def _time_axis(axes: Any, posterior: "Posterior", label: str) -> None:
     clock = posterior._run.study.clock
     if clock.dated:
-        locator = dates.AutoDateLocator(tz=clock.zone, minticks=2, maxticks=7)
+        locator = dates.AutoDateLocator(
+            tz=clock.zone, minticks=2, maxticks=7, interval_multiples=False
+        )
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=clock.zone))
     else:

@@ -34,7 +34,7 @@ def distinct(column: pd.Series) -> tuple[Ints, pd.Series]:
 
 def words(column: pd.Series, meanings: dict[str, Any] | None = None) -> Array:
     """Each cell in lower case, or "" where it is missing. With `meanings`, its own or None."""
-    codes, values = pd.factorize(column.array)
+    codes, values = pd.factorize(column.values)
     texts = [strip(str(value)).lower() for value in [*values.tolist(), ""]]
     texts = ["" if text in _MISSING else text for text in texts]
     return np.array(texts if meanings is None else [*map(meanings.get, texts)], object)[codes]

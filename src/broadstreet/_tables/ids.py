@@ -17,6 +17,7 @@ from broadstreet._types import Array, Bools, Ints
 _MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "#N/A", "\\N"}
 _MISSING |= {"-", "?", ".", "unknown", "Unknown", "UNKNOWN"}
 _INTEGERS = (np.dtype(np.int64), np.dtype(np.int32))
+_DIGITS = "(?:0|[1-9][0-9]{0,17})"
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)(?:[.,]0{1,2}|\.0+)?")
 NAMELESS = "(no id, row "  # begins the label of a line list's row that has no id
 _DISARMED = {f"'{sign}" for sign in "=+-@"}  # how written CSVs keep an id from being a formula
@@ -47,6 +48,8 @@ def objects(labels: Iterable[Any]) -> Array:
 
 def clean(sheet: Sheet, columns: list[pd.Series]) -> list[tuple[Array, Bools]]:
     """Each column's ids, and which are missing. A file's ids become integers if all of them are."""
+    if sheet.origin.separator and all(column.str.fullmatch(_DIGITS).all() for column in columns):
+        columns = [column.astype("int64[pyarrow]").astype(np.int64) for column in columns]
     if all(column.dtype in _INTEGERS for column in columns):
         return [(column.to_numpy(np.int64), np.zeros(len(column), bool)) for column in columns]
     try:
