@@ -169,7 +169,7 @@ class Fit:
 
         Args:
             values: Each parameter's values. The others stay at their estimates. By default the
-                first two, over three times their intervals.
+                first two, over twice their intervals.
             method: "bp", or "dmp" or "dmpr" for their free energy, or "exact".
         """
         _checks.choice(method, "method", ["bp", "exact", "dmp", "dmpr"])
@@ -190,7 +190,7 @@ class Fit:
     def _around(self) -> dict[str, Any]:
         result = {}
         for p, x, ends in zip(self._parameters.free[:2], self._point, self._ends, strict=False):
-            low, high = np.clip(x + np.clip(3 * (np.array(ends) - x), -4, 4), *p.limits())
+            low, high = np.clip(x + np.clip(2 * (np.array(ends) - x), -4, 4), *p.limits())
             result[p.name] = np.linspace(p.value(low), p.value(high), _GRID).tolist()
         return result
 

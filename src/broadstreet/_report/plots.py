@@ -43,10 +43,13 @@ def _time_axis(axes: Any, posterior: "Posterior", label: str) -> None:
     clock = posterior._run.study.clock
     if clock.dated:
         locator = dates.AutoDateLocator(
-            tz=clock.zone, minticks=2, maxticks=7, interval_multiples=False
+            tz=clock.zone, minticks=2, maxticks=8, interval_multiples=False
         )
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=clock.zone))
+        formatter = dates.ConciseDateFormatter(locator, tz=clock.zone)
+        formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
+        formatter.offset_formats[2] = "%Y"
+        axes.xaxis.set_major_formatter(formatter)
     else:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=clock.step >= 1))
         axes.ticklabel_format(axis="x", style="plain", useOffset=False)
@@ -144,7 +147,14 @@ def plot_network(posterior: "Posterior") -> Figure:
         _label(run.study.people.ids[drawing.people[source.argmax()]]),
         points[source.argmax()],
     )
-    axes.annotate(name, place, (9, 9), textcoords="offset points", parse_math=False, weight="bold")
+    axes.annotate(
+        name,
+        place,
+        (9, 9),
+        textcoords="offset points",
+        parse_math=False,
+        bbox={"color": "white", "pad": 1},
+    )
     figure.colorbar(dots, label="Probability of infection by the end", shrink=0.6)
     axes.set_title("Larger dots are likelier sources, and thicker lines likelier links", size=10)
     axes.set_axis_off()
@@ -179,5 +189,6 @@ def plot_likelihood(grid: pd.DataFrame) -> Figure:
         axes.plot(*drop.idxmax(), "+", color="black", markersize=12)
         figure.colorbar(mesh, label=label)
         axes.set_ylabel(names[1], parse_math=False)
+    axes.locator_params(nbins=6)
     axes.set_xlabel(names[0], parse_math=False)
     return figure
