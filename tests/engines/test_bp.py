@@ -134,6 +134,19 @@ def test_exact_refuses_a_large_problem():
         bs.infer(*regular_outbreak()[:2], SIR, method="exact")
 
 
+def test_cutting_negligible_tails_changes_nothing(monkeypatch):
+    delays = ["infectious_period", "latent_period", "incubation_period"]
+    model = bs.Model(0.2, **dict.fromkeys(delays, "gamma(mean=3, sd=0.7)"))
+    contacts = edges(nx.complete_graph(7))
+    seen = bs.simulate(contacts, model, end=30, min_size=6, seed=0).observations(kind="onset")
+    answers = []
+    for tail in (1e-12, 0.0):
+        monkeypatch.setattr("broadstreet._engines.bp.engine.NEGLIGIBLE_TAIL", tail)
+        answers.append(bs.infer(contacts, seen, model, method="bp", source_prior=0.1))
+    assert answers[0].log_likelihood == pytest.approx(answers[1].log_likelihood, abs=1e-8)
+    assert answers[0].states(9).values == pytest.approx(answers[1].states(9).values, abs=1e-8)
+
+
 def test_a_long_tail_that_the_evidence_needs_is_kept():
     contacts = table("i,j,time|a,b,0|b,c,0|a,c,0|a,b,1|b,c,1|a,c,1|c,d,60|b,d,60")
     seen = table("id,state,time|a,case,2|d,case,61|d,S,60")

@@ -111,6 +111,14 @@ def likelihood(evidence: Evidence, course: Course, person: int, t: int, o: int, 
 
 
 @helper
+def has_delayed_onset(evidence: Evidence, course: Course, person: int) -> bool:
+    found = False
+    for row in range(evidence.start[person], evidence.start[person + 1]):
+        found |= evidence.kind[row] == ONSET
+    return found and not course.onset_when_infectious
+
+
+@helper
 def mark_changes(evidence: Evidence, person: int, marks: Bools) -> None:
     """Set `marks[s]` wherever the likelihood may differ between e = s − 1 and e = s."""
     for row in range(evidence.start[person], evidence.start[person + 1]):

@@ -14,7 +14,13 @@ from broadstreet._engines.bp.layout import Layout
 from broadstreet._engines.bp.numbers import LANES
 from broadstreet._limits import require_memory
 from broadstreet._problem.course import AT_LEAST, Course, ends_between, has_latency
-from broadstreet._problem.evidence import Bounds, Evidence, likelihood, mark_changes
+from broadstreet._problem.evidence import (
+    Bounds,
+    Evidence,
+    has_delayed_onset,
+    likelihood,
+    mark_changes,
+)
 from broadstreet._problem.problem import Problem
 from broadstreet._problem.pruning import Pruned
 from broadstreet._types import Bools, Floats, Ints
@@ -46,6 +52,15 @@ class _Rules(NamedTuple):
     latent: bool
     ageing: bool  # h depends on the time since infection, so a block may hold only one t
     tail: float
+
+
+class _Choices(NamedTuple):
+    """One person's possible histories."""
+
+    person: int
+    grid: Ints
+    cuts: Ints  # each begins a range of e
+    least: float  # smaller weights are left out
 
 
 class _Store(NamedTuple):
@@ -109,8 +124,14 @@ def _fill(rules: _Rules, grid_start: Ints, grids: Ints, store: _Store, resume: i
         ranges = _cut_ranges(rules, person, grid, marks, cuts)
         rows = _places_up_to(grid, rules.bounds.t_high[person] - 1)
         together = 1 if rules.ageing else max(rows, 1)
+        choices = _Choices(person, grid, cuts[:ranges], 0.0)
+        # An onset leaves every t a tiny chance, which the delays' own tails do not reveal.
+        if rules.tail > 0 and has_delayed_onset(rules.evidence, rules.course, person):
+            choices = _Choices(
+                person, grid, cuts[:ranges], rules.tail * _largest(rules, choices, rows)
+            )
         for first in range(0, rows, together):
-            if not _add_lanes(rules, person, grid, first, together, cuts[:ranges], pending, store):
+            if not _add_lanes(rules, choices, first, together, pending, store):
                 store.used[0], store.used[1] = blocks_before, values_before
                 return person
         store.block_range[person, 0], store.block_range[person, 1] = blocks_before, store.used[0]
@@ -169,23 +190,32 @@ def _is_negligible(rules: _Rules, law: Floats, origin: int, step: int, earliest:
 
 
 @helper
+def _first_steps(rules: _Rules, person: int, t: int) -> tuple[int, int]:
+    """The range of o for infection at t or later."""
+    if not rules.latent:
+        return AT_ONCE, AT_ONCE
+    return max(rules.bounds.o_low[person], t), rules.bounds.o_high[person]
+
+
+@helper
+def _largest(rules: _Rules, choices: _Choices, rows: int) -> float:
+    person, grid, cuts, largest = choices
+    for row in range(rows):
+        o_low, o_high = _first_steps(rules, person, grid[row] + 1)
+        for o in range(o_low, o_high + 1):
+            for cut in range(len(cuts) - 1):
+                weight = _weight(rules, person, grid[row] + 1, o, cuts[cut], cuts[cut + 1] - 1)
+                largest = max(largest, weight)
+    return largest
+
+
+@helper
 def _add_lanes(
-    rules: _Rules,
-    person: int,
-    grid: Ints,
-    first: int,
-    rows: int,
-    cuts: Ints,
-    pending: Floats,
-    store: _Store,
+    rules: _Rules, choices: _Choices, first: int, rows: int, pending: Floats, store: _Store
 ) -> bool:
     """Add the blocks of some places. Returns False if the store is full."""
-    o_low, o_high = np.int64(AT_ONCE), np.int64(AT_ONCE)
-    if rules.latent:
-        o_low, o_high = (
-            max(rules.bounds.o_low[person], grid[first] + 1),
-            rules.bounds.o_high[person],
-        )
+    person, grid, cuts, least = choices
+    o_low, o_high = _first_steps(rules, person, grid[first] + 1)
     lane = 0
     for o in range(o_low, o_high + 1):
         for cut in range(len(cuts) - 2, -1, -1):  # Any half-empty block is then the shortest.
@@ -198,8 +228,8 @@ def _add_lanes(
             possible = False
             for row in range(rows):
                 weight = _weight(rules, person, grid[first + row] + 1, o, low, high)
-                pending[ROWS // LANES + row, lane] = weight
-                possible |= weight > 0
+                pending[ROWS // LANES + row, lane] = weight if weight > least else 0.0
+                possible |= weight > least
             lane += possible
             if lane == LANES:
                 if not _add_block(store, grid, first, rows, pending, lane):
