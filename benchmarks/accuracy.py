@@ -26,7 +26,7 @@ def make_trials(case: Case, seed: int = 0, setting: tuple[Any, Any] | None = Non
 
 def records_of(trials: Trials, methods: list[str], outbreaks: int, resume: bool) -> pd.DataFrame:
     """A row for each outbreak and method."""
-    checkpoint = RESULTS / f"{trials.fingerprint()[:16]}.jsonl"
+    checkpoint = RESULTS / f"{trials.fingerprint()[:16]}-{'-'.join(methods)}.jsonl"
     if not resume:
         checkpoint.unlink(missing_ok=True)
     return run_trials(trials, methods, outbreaks, make_settings(progress=True), checkpoint)
