@@ -106,6 +106,7 @@ def test_day_and_month_are_never_guessed(read):
         ),
         ("g,h\nh,i\ni,j\n", {}, {"i": "g", "j": "h"}),
         ("#1,#2\n#2,#3\n", {}, {"i": "#1", "j": "#2"}),
+        ("id,from,to,ward,day\n1,5,6,A,3\n", {}, {"i": 5, "j": 6, "time": 3}),
         ("3 5 6\n", {"columns": "time,i,j"}, {"i": 5, "j": 6, "time": 3}),
         ("x,y,z\n5,6,3\n", {"columns": ["i", "j", "time"]}, {"i": 5, "j": 6, "time": 3}),
         ("i,who,whom\n1,5,6\n", {"columns": "i=who,j=whom"}, {"i": 5, "j": 6}),

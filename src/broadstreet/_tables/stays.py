@@ -21,7 +21,11 @@ ROLES = set(_ALIASES)
 
 def recognise(names: list[str], given: Roles) -> Roles | None:
     roles = fill_roles(names, given, _ALIASES)
-    return roles if roles.keys() >= ROLES and not {"contact", "contactid"} & set(names) else None
+    if not roles.keys() >= ROLES or {"contact", "contactid"} & set(names):
+        return None
+    # Beside a column of times, "from" and "to" are people.
+    are_people = names[roles["time"]] == "from" and {*TIME.split()} & set(names)
+    return None if are_people else roles
 
 
 def to_contacts(sheet: Sheet, found: dict[str, pd.Series], day_first: bool | None) -> Table:
