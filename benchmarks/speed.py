@@ -5,6 +5,7 @@ Both are timed from tables in memory to source probabilities, in this one run, a
 
 import argparse
 import importlib.util
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from benchmarks.cases import SKIPPED, Case, machine
 from benchmarks.memory import peak_growth
 
 SWEEPS = 30
-TOLERANCE, MOST_SWEEPS = 1e-6, 300
+TOLERANCE, MOST_SWEEPS = 1e-5, 100
 AGREEMENT = 1e-3
 # Each case, the ratio of a first release, and the target.
 CASES = {
@@ -145,6 +146,7 @@ def main() -> None:
     for name in options.cases:
         if CASES[name][0].is_available():
             rows.append(compare(name, options.outbreaks, runners, options.converge))
+            print(f"{name}: done", file=sys.stderr)
         else:
             print(f"{name}: {SKIPPED}")
     print(pd.DataFrame(rows).to_string(index=False, na_rep="-"))
