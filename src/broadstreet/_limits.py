@@ -5,9 +5,9 @@ import os
 from broadstreet._errors import InputError
 
 MAX_STEPS = 10_000
-MAX_ROWS = 200_000_000
+MAX_ROWS = 500_000_000
 MAX_FILE_BYTES = 4 << 30
-MAX_PEOPLE = 30_000_000  # people² × steps must fit a 64-bit key
+MAX_PEOPLE = 200_000_000
 MAX_GENERATED_ROWS = 20_000_000  # contacts made from groups, stays or background mixing
 
 _GIB = 2**30

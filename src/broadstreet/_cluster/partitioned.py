@@ -6,6 +6,7 @@ directly. That is the order of a single process, so the answer is the same.
 
 import contextlib
 import uuid
+import warnings
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,9 @@ class PartitionedSweeper:
             self._neighbours.append(tuple(sorted({other for _, other in part.incoming})))
             arguments.append((part, wide, threads.get(address, 1)))
         self._last: list[Any] = []
-        self._command("start", arguments)
+        with warnings.catch_warnings():  # Each part is large, and is sent exactly once.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._command("start", arguments)
 
     def _submit(self, number: int, function: Any, *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, workers=[self._workers[number]], pure=False)

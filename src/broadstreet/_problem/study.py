@@ -64,6 +64,8 @@ class Study:
         self._lay_contacts()
 
     def _lay_contacts(self) -> None:
+        if len(self.people) ** 2 * (self.clock.steps + 1) >= 2**63:  # A pair's step is one key.
+            raise InputError("There are too many steps for so many people. Use a longer --step.")
         mixing = 0 if self.options.background is False else len(self.people)
         directed = self.options.directed
         self.rows = gather_rows(self.contacts, self._ends, self.clock, directed, mixing)
