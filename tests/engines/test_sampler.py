@@ -39,6 +39,11 @@ def test_a_tiny_prior(rows):
     assert chances(found) == pytest.approx(chances(exact), abs=0.03)
 
 
+def test_a_source_in_every_sample_is_not_called_certain():
+    seen = table("id,state,time|a,I,0|b,I,2")
+    assert "could be missed" in bs.infer(LOOPS[0], seen, SIR, method="sample")._repr_html_()
+
+
 def test_the_seed_decides_the_answer_and_the_threads_do_not():
     one, two, other = (
         bs.infer(*LOOPS, SIR, method="sample", seed=seed, threads=threads)

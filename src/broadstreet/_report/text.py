@@ -70,6 +70,8 @@ def answer_lines(posterior: "Posterior") -> list[str]:
         lines = [f"The most likely source is {name}, with a probability of {percent(chance)}."]
         if len(members) > 1:
             lines += [f"To be 95% sure takes {len(members):,} people: {some(members)}."]
+        if chance == 1 and run.beliefs.method == "sample":
+            lines += ["No other source was ever sampled, but one under about 1% could be missed."]
         if chance < 0.5:
             lines += ["The data does not single anyone out."]
     if run.problem.origin.window > 0 and run.beliefs.credit is not None and chance > 0:
