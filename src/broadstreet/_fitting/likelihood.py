@@ -22,7 +22,7 @@ from broadstreet._engines.bp.weights import tabulate
 from broadstreet._engines.exact import Enumeration
 from broadstreet._fitting.parameters import Parameters
 from broadstreet._problem.problem import Contradiction, Problem
-from broadstreet._problem.pruning import prune
+from broadstreet._problem.pruning import Pruned, prune
 from broadstreet._problem.study import Study
 from broadstreet._types import Floats
 
@@ -55,7 +55,7 @@ class Likelihood:
             client=None,
         )
         problem = self._problem(np.array([parameter.position() for parameter in parameters.free]))
-        self._lay_out(problem)
+        self._lay_out(problem, prune(problem))
         self.method = method if method in ("exact", "dmp", "dmpr") else "bp"
         if method == "auto" and not self._propagation.is_forest:
             small = Enumeration(problem, self._propagation.pruned).size <= _ENUMERABLE
@@ -70,8 +70,8 @@ class Likelihood:
     def _problem(self, point: Floats) -> Problem:
         return self.study.problem(self.parameters.model(point))
 
-    def _lay_out(self, problem: Problem) -> None:
-        self._propagation = Propagation(problem, prune(problem))
+    def _lay_out(self, problem: Problem, pruned: Pruned) -> None:
+        self._propagation = Propagation(problem, pruned)
         self._sweeper: Sweeper | None = None
 
     def slope(self, point: Floats) -> Slope:
@@ -95,7 +95,7 @@ class Likelihood:
     def _settle(self, problem: Problem) -> Solution:
         now, before = prune(problem), self._propagation.pruned
         if now.window != before.window or not all(map(np.array_equal, now.bounds, before.bounds)):
-            self._lay_out(problem)
+            self._lay_out(problem, now)
         warm = self._sweeper is not None
         if self._sweeper is None:
             self._sweeper = Sweeper(self._propagation.share(), False, self.settings.threads)

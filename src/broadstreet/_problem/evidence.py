@@ -10,6 +10,7 @@ import numpy as np
 
 from broadstreet._compile import helper, kernel
 from broadstreet._problem.course import Course, between, support
+from broadstreet._ragged import starts
 from broadstreet._states import STATES
 from broadstreet._types import Bools, Floats, Ints
 
@@ -48,7 +49,7 @@ def sort_evidence(
 ) -> tuple[Evidence, Ints]:
     """Group rows by person. Also returns the position that each sorted row came from."""
     order = np.argsort(person, kind="stable")
-    start = np.concatenate([[0], np.cumsum(np.bincount(person, minlength=people))])
+    start = starts(np.bincount(person, minlength=people))
     kind, first, last = (column[order].astype(np.int64) for column in (kind, first, last))
     return Evidence(start, kind, first, last, *accuracy), order
 
@@ -61,7 +62,7 @@ def owners(evidence: Evidence) -> Ints:
 def keep_rows(evidence: Evidence, keep: Bools) -> Evidence:
     """The same evidence without the rows where `keep` is false."""
     return evidence._replace(
-        start=np.concatenate([[0], np.cumsum(keep)])[evidence.start],
+        start=starts(keep.astype(np.int64))[evidence.start],
         kind=evidence.kind[keep],
         first=evidence.first[keep],
         last=evidence.last[keep],

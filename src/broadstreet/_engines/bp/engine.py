@@ -87,8 +87,8 @@ class Propagation:
         has_case = (self.pruned.never == 0).any()
         return bool(has_case and self.problem.origin.count is None and solution.source.sum() < 0.8)
 
-    def beliefs(self, settings: Settings, solution: Solution | None = None) -> Beliefs:
-        solved = solution or self.solve(settings)
+    def beliefs(self, settings: Settings) -> Beliefs:
+        solved = self.solve(settings)
         origin, layout = self.problem.origin, self.layout
 
         def credit() -> Credit:

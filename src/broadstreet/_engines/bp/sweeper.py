@@ -18,6 +18,7 @@ from broadstreet._engines.bp.weights import END, FIRST, Weights
 from broadstreet._limits import require_memory
 from broadstreet._problem.course import Course, has_latency
 from broadstreet._problem.problem import Contradiction
+from broadstreet._ragged import starts
 from broadstreet._types import Floats, Ints
 
 # In packs updated. A chunk is a few milliseconds: long enough to pay for handing it to a thread.
@@ -229,8 +230,6 @@ class Sweeper:
 def _costs(layout: Layout, weights: Weights) -> Floats:
     """About how many packs each person's update touches."""
     used = int(weights.block_range.max(initial=0))
-    rows = np.concatenate(
-        [[0], np.cumsum(weights.blocks[:used, END] - weights.blocks[:used, FIRST])]
-    )
+    rows = starts(weights.blocks[:used, END] - weights.blocks[:used, FIRST])
     places = rows[weights.block_range[:, 1]] - rows[weights.block_range[:, 0]]
     return (np.diff(layout.slot_start) + 1.0) * (places + 2 * np.diff(layout.grid_start) + 2)
